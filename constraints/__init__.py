@@ -1,0 +1,1 @@
+"""When looking is allowed."""

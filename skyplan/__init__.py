@@ -1,0 +1,1 @@
+"""Plan telescope follow-up of gravitational-wave events and other transients."""

@@ -1,0 +1,17 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of other people's real files, which may not be redistributed."""
+    if not SHARED.is_dir():
+        pytest.skip("../shared, with the real sky maps, notices and logs, is absent")
+    return SHARED
