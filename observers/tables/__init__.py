@@ -1,0 +1,7 @@
+"""The one reader of the tables and text that people type or save."""
+
+from .reading import read_table
+from .table import UserTable
+from .text import read_text
+
+__all__ = ["UserTable", "read_table", "read_text"]

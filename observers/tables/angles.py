@@ -1,0 +1,102 @@
+"""Sky positions in degrees, hours or sexagesimal."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from astropy import units as u
+
+from .column import Column
+from .headings import FRAMES, SEXAGESIMAL, parse_unit
+
+_SEXAGESIMAL = re.compile(
+    r"""([-+]?)\ ?(\d{1,3}) (\ ?[hd°º:]\ ?|\ +)
+        (\d\d?(?:[.,]\d+)?)
+        (?: \ ?[m'′] | (?:\ ?[m'′:]\ ?|\ +) (\d\d?(?:[.,]\d*)?) \ ?(?:s|"|''|″|”)? )?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_DECIMAL = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?) ?([a-z°º]*)", re.IGNORECASE)
+_FIX = "write degrees like 197.45, or sexagesimal like 13:09:48.1"
+
+
+def positions(lon: Column, lat: Column, equatorial: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return longitudes and latitudes in degrees; a sexagesimal RA is in hours."""
+    lon_deg, lon_bare = _angles(lon, hours=equatorial)
+    lat_deg, lat_bare = _angles(lat, hours=False)
+    if equatorial and lat.is_text and np.all(lon_deg[lon_bare] <= 24):
+        # Some catalogs pair decimal hours with a sexagesimal declination.
+        for row in np.flatnonzero(lon_bare & ~lat_bare & (lon_deg != 0)):
+            if _SEXAGESIMAL.fullmatch(lat.values[row].replace("−", "-")):
+                raise lon.error(row, "may be hours or degrees; head the column ra_deg or ra_hour")
+    lon.require((lon_deg >= -180) & (lon_deg <= 360), f"is not between 0 and 360 deg; {_FIX}")
+    lat.require(np.abs(lat_deg) <= 90, "is not between -90 and 90 deg; are the columns swapped?")
+    return lon_deg, lat_deg
+
+
+def _degrees_in(name: str) -> float | None:
+    unit = u.deg if name == "º" else parse_unit(name)
+    if unit is None:
+        return None
+    # After an angle, h and d are not hours and days of time.
+    unit = {u.h: u.hourangle, u.day: u.deg}.get(unit, unit)
+    return round(unit.to(u.deg), 15) if unit.is_equivalent(u.deg) else None
+
+
+def _stated_scale(column: Column) -> float | None:
+    """Return the degrees in the unit that the heading names."""
+    scale = None
+    for note in column.heading.notes:
+        for word in note.strip('"').split():
+            if word.casefold().split(".")[0] in FRAMES | SEXAGESIMAL:
+                continue
+            scale = _degrees_in(word)
+            if scale is None:
+                raise column.error(0, f"is in {note!r}; give ICRS (J2000) degrees or hours")
+    return scale
+
+
+def _angles(column: Column, hours: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return degrees, and which cells were decimals with no unit anywhere."""
+    column.require(~column.blank, f"is empty; {_FIX}")
+    stated = _stated_scale(column) if len(column.blank) else None
+    bare = np.full(len(column.blank), stated is None)
+    if (values := column.plain_numbers()) is not None:
+        return values * (stated or 1), bare
+    values = np.empty(len(bare))
+    for row, cell in column.cells():
+        if match := _SEXAGESIMAL.fullmatch(cell):
+            values[row] = _sexagesimal(column, row, match, hours, stated)
+            bare[row] = False
+        elif (match := _DECIMAL.fullmatch(cell)) and (
+            scale := _degrees_in(match[2]) if match[2] else stated or 1
+        ):
+            # No angle has thousands, so either mark is a decimal mark.
+            try:
+                values[row] = float(match[1].replace(",", ".")) * scale
+            except ValueError:
+                raise column.error(row, f"is not an angle; {_FIX}") from None
+            bare[row] &= not match[2]
+        else:
+            raise column.error(row, f"is not an angle; {_FIX}")
+    return values, bare
+
+
+def _sexagesimal(
+    column: Column, row: int, match: re.Match[str], hours: bool, stated: float | None
+) -> float:
+    sign, whole, mark, minutes, seconds = match.groups("0")
+    minutes, seconds = (float(part.replace(",", ".")) for part in (minutes, seconds))
+    if minutes >= 60 or seconds > 60:  # Rounding makes 60.0 seconds common enough.
+        raise column.error(row, f"has over 60 minutes or seconds; {_FIX}")
+    mark = mark.strip().casefold()
+    if mark == "h" and not hours:
+        raise column.error(row, "is in hours, not degrees; are the columns swapped?")
+    if mark in ("", ":") and hours and stated not in (None, 15):
+        raise column.error(row, "looks like hours, which the heading denies; correct the heading")
+    in_hours = mark == "h" or (hours and mark in ("", ":"))
+    if in_hours and (sign == "-" or int(whole) > 24):
+        raise column.error(row, "is not between 0 and 24 hours; for degrees write 197d27m00s")
+    # The sign is read apart from the degrees, or -00:30:00 would lose it.
+    value = int(whole) + minutes / 60 + seconds / 3600
+    return value * (15 if in_hours else 1) * (-1 if sign == "-" else 1)

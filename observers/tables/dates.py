@@ -1,0 +1,110 @@
+"""Times as ISO dates, MJD or JD."""
+
+from __future__ import annotations
+
+import re
+from datetime import datetime, timedelta
+
+import numpy as np
+from astropy.time import Time
+
+from ...constraints.quantities import offline
+from .column import Column
+from .headings import TIME_FORMATS, TIME_SCALES
+
+_DATE = re.compile(
+    r"""(\d{4}) [-/.] (\d\d?) [-/.] (\d\d?)
+        (?: (?:T|\ +) (\d\d?) : (\d\d) (?: : (\d\d) ([.,]\d+)? )? )?
+        \ ? (?: Z | UTC? | GMT | ([-+]) (\d\d) :? (\d\d)? )?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_COUNT = re.compile(r"(mjd|jd|) ?(\d[\d ,']*[.,]?\d*(?:e\+?\d+)?)", re.IGNORECASE)
+_MJD_ZERO = 2400000.5
+_MJD_1900, _MJD_2000, _MJD_2100 = 15020, 51544, 88069
+_FIX = "write it like 2019-04-25T08:18:05, or as an MJD"
+
+
+@offline()
+def times(column: Column) -> Time:
+    """Read a column with no blanks as UTC times."""
+    column.require(~column.blank, f"is empty; {_FIX}")
+    if isinstance(column.values, Time):
+        return column.values.unmasked.utc
+    if not len(column.blank):
+        return Time([], format="mjd")
+    form, scale = _conventions(column)
+    counts = column.plain_numbers()
+    forms = np.full(len(column.blank), form, dtype="U4")
+    dates: dict[int, str] = {}
+    if counts is None:
+        counts = np.full(len(forms), np.nan)
+        for row, cell in column.cells():
+            if match := _DATE.fullmatch(cell):
+                dates[row] = _isot(column, row, match)
+                forms[row] = "isot"
+            elif match := _COUNT.fullmatch(cell):
+                counts[row] = column.number(row, match[2])
+                forms[row] = match[1].casefold() or form
+            elif re.match(r"\d\d?[-/.]\d\d?[-/.]\d\d", cell):
+                raise column.error(row, f"may have the day or the month first; {_FIX}")
+            else:
+                raise column.error(row, f"is not a time; {_FIX}")
+    day, fraction = _julian_dates(column, counts, forms)
+    if dates:
+        parsed = Time(list(dates.values()), format="isot", scale=scale)
+        day[list(dates)], fraction[list(dates)] = parsed.jd1, parsed.jd2
+    result = Time(day, fraction, format="jd", scale=scale).utc
+    result.format = "isot"
+    return result
+
+
+def _conventions(column: Column) -> tuple[str, str]:
+    """Return what the heading says that numbers count, and the time scale."""
+    notes = " ".join(column.heading.notes).casefold().split()
+    for note in notes:
+        pattern = re.fullmatch(r"[ymdhst:./-]+|days?|8601", note)
+        if not (pattern or note in TIME_SCALES or note in TIME_FORMATS):
+            raise column.error(0, f"is in {note!r}; give UTC, or an offset like 08:18-07:00")
+    words = notes + re.findall("[a-z]+", column.heading.text.casefold())
+    ends = (f for f in ("mjd", "jd", "gps", "unix") for w in words if f in (w[: len(f)], w[-3:]))
+    form = next(ends, "")
+    scale = next((TIME_SCALES[note] for note in notes if note in TIME_SCALES), "utc")
+    return form, "utc" if form in ("gps", "unix") else scale
+
+
+def _isot(column: Column, row: int, match: re.Match[str]) -> str:
+    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
+    fraction, sign, zone_hours, zone_minutes = match.groups("")[6:]
+    offset = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+    try:
+        if not 1900 <= year < 2100 or offset > timedelta(hours=14):
+            raise ValueError
+        moment = datetime(year, month, day, hour, minute) + (offset if sign == "-" else -offset)
+        leap = second == 60 and f"{moment:%m-%d %H:%M}" in ("06-30 23:59", "12-31 23:59")
+        if second > 59 and not leap:
+            raise ValueError
+    except ValueError:
+        raise column.error(row, f"is not a date from 1900 to 2099; {_FIX}") from None
+    return f"{moment.isoformat(timespec='minutes')}:{second:02}{fraction.replace(',', '.')}"
+
+
+def _julian_dates(
+    column: Column, counts: np.ndarray, forms: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Turn numbers into two-part Julian dates; rows that hold ISO dates are left to the caller."""
+    dated = forms == "isot"
+    column.require(dated | (np.abs(counts) < 1e10), f"is not a time; {_FIX}")
+    is_jd = (forms == "jd") | ((forms == "") & (counts > _MJD_ZERO))
+    day, fraction = np.where(is_jd, 0, _MJD_ZERO), counts.copy()
+    for form in ("gps", "unix"):
+        if np.any(rows := forms == form):
+            parsed = Time(counts[rows], format=form).utc
+            day[rows], fraction[rows] = parsed.jd1, parsed.jd2
+    mjd = day - _MJD_ZERO + fraction
+    # Spreadsheets count days from 1900, which makes today look like an MJD of the 1980s.
+    earliest = np.where((forms == "") & ~is_jd, _MJD_2000, _MJD_1900)
+    column.require(
+        dated | ((mjd >= earliest) & (mjd < _MJD_2100)),
+        f"is not a plausible date; {_FIX}, or head the column mjd, jd, gps or unix to match",
+    )
+    return day, fraction

@@ -1,0 +1,94 @@
+"""What a column's heading says: its name, and perhaps a unit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from astropy import units as u
+
+RA = ("ra", "right_ascension", "raj2000", "ra_icrs", "alpha", "target_coord.ra")
+DEC = ("dec", "declination", "decl", "dej2000", "de_icrs", "de", "delta", "target_coord.dec")
+
+_SPELLINGS = {
+    u.ms: "ms msec",
+    u.s: "s sec secs second seconds",
+    u.min: "min mins minute minutes",
+    u.h: "h hr hrs hour hours",
+    u.day: "d day days",
+    u.deg: "deg degs degree degrees °",
+    u.rad: "rad radian radians",
+    u.arcmin: "arcmin",
+    u.arcsec: "arcsec",
+    u.km: "km",
+    u.pc: "pc",
+    u.kpc: "kpc",
+    u.Mpc: "mpc",
+    u.Gpc: "gpc",
+    u.mag: "mag ab abmag",
+}
+_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+SEXAGESIMAL = {"hms", "dms", "h:m:s", "d:m:s", "hh:mm:ss", "dd:mm:ss"}
+FRAMES = {"j2000", "icrs", "fk5"}
+TIME_SCALES = {"utc": "utc", "ut": "utc", "gmt": "utc", "tai": "tai", "tt": "tt", "tdb": "tdb"}
+TIME_FORMATS = {"mjd", "jd", "gps", "unix", "iso", "isot"}
+NOTES = {*_UNITS, *SEXAGESIMAL, *FRAMES, *TIME_SCALES, *TIME_FORMATS}
+
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_SUFFIX = re.compile(r"(.+?)(?: in |[ _/-])([^ _/-]+)")
+
+
+def key(name: str) -> str:
+    """Reduce a name to what matters in comparing it: ``Field ID`` is ``field_id``."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def parse_unit(text: str) -> u.UnitBase | None:
+    """Return the unit that a person means by `text`, if any."""
+    if text.casefold() in _UNITS:
+        return _UNITS[text.casefold()]
+    try:
+        return u.Unit(text) if re.match(r"[^\W\d]|%", text) and len(text) < 50 else None
+    except (ValueError, ArithmeticError, u.UnitsWarning):
+        return None
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A heading as written, its keys (most literal first), and its notes on units or frames."""
+
+    text: str
+    keys: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @classmethod
+    def parse(cls, text: str, unit: str = "") -> Heading:
+        """Take apart ``exptime (min)``, ``exptime [min]``, ``exptime_min`` and the like."""
+        text = " ".join(text[:200].split())
+        notes = [part.strip() for note in _BRACKETS.findall(text) for part in note.split(",")]
+        name = _BRACKETS.sub("", text).strip()
+        keys = [key(text), key(name)]
+        while (match := _SUFFIX.fullmatch(name)) and match[2].casefold() in NOTES:
+            if "mag" in match[1].casefold() and len(match[2]) == 1:
+                break  # mag_h is the H band, not hours.
+            name = match[1]
+            keys.append(key(name))
+            notes.append(match[2])
+        return cls(text, tuple(keys), tuple(note for note in [*notes, unit] if note))
+
+
+def matches(headings: Sequence[Heading], aliases: Sequence[str]) -> list[int]:
+    """Find the columns that best answer to the earliest of `aliases` that is present."""
+    for alias in map(key, aliases):
+        ranks = {i: h.keys.index(alias) for i, h in enumerate(headings) if alias in h.keys}
+        if ranks:
+            best = min(ranks.values())
+            return [i for i, rank in ranks.items() if rank == best]
+    return []
+
+
+def spellings(aliases: str | Sequence[str]) -> tuple[str, ...]:
+    """List `aliases`, adding the usual other names of ``ra`` and ``dec``."""
+    names = (aliases,) if isinstance(aliases, str) else tuple(aliases)
+    return names + (RA if "ra" in names else ()) + (DEC if "dec" in names else ())

@@ -1,0 +1,189 @@
+"""From text to a grid of cells: which line is the header, and what separates the cells."""
+
+from __future__ import annotations
+
+import csv
+import re
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from statistics import median_low
+
+import numpy as np
+from numpy.dtypes import StringDType
+
+from ...constraints.errors import InputError
+from .headings import DEC, NOTES, RA, Heading, matches
+
+MAX_CELLS = 30_000_000
+MAX_COLUMNS = 2000
+_HEADER_WITHIN = 200  # lines that are not blank
+_GAP, _SPACE = "  ", " "
+_SEPARATORS = ("\t", ";", ",", "|", _GAP, _SPACE)
+_WORDS = {
+    _GAP: re.compile(r'"([^"]*)"|(\S+(?: \S+)*)'),
+    _SPACE: re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]*[)\]])?)'),
+}
+_RULE = re.compile(r"[-=+|:;,\s]*")
+_NUMBER = re.compile(r"[-+]?\.?\d[\d.,:eE+-]*")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells of a text table, and the line of the file on which each row ends."""
+
+    headings: list[Heading]
+    cells: np.ndarray
+    lines: np.ndarray
+    separator: str
+
+
+def split(text: str, name: str, required: Sequence[Sequence[str]]) -> Grid:
+    """Cut `text` into cells; the `required` columns help to tell the header from a title."""
+    lines = text.split("\n", MAX_CELLS // 2)
+    if len(lines) > MAX_CELLS // 2:
+        raise InputError(f"{name} has too many lines; keep only the rows that you need")
+    start, separator = _find_header(lines, name, required)
+    lines[start] = lines[start].lstrip("# ")
+    rows = _rows(lines, start, separator, name)
+    header = next(rows)[1]
+    if len(header) > MAX_COLUMNS:
+        raise InputError(f"{name} has over {MAX_COLUMNS} columns; keep only those that you need")
+    cells, numbers = _body(rows, header, separator, name, len(lines))
+    units = [""] * len(header)
+    if len(cells) and _holds_units(cells[0].tolist()):
+        units = [cell.strip("()[]") for cell in cells[0].tolist()]
+        cells, numbers = cells[1:], numbers[1:]
+    headings = [Heading.parse(*pair) for pair in zip(header, units, strict=True)]
+    return Grid(headings, cells, numbers, separator)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """Split one line, leaving off empty cells at its end."""
+    line = line[:100_000]
+    if separator in _WORDS:
+        return [quoted or bare for quoted, bare in _WORDS[separator].findall(line)]
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return cells
+
+
+def _find_header(lines: list[str], name: str, required: Sequence[Sequence[str]]) -> tuple[int, str]:
+    filled = (i for i, line in enumerate(lines) if not _RULE.fullmatch(line))
+    top = [i for i in islice(filled, _HEADER_WITHIN) if not re.match(r'"?sep=', lines[i])]
+    if not top:
+        raise InputError(f"{name} is empty; it needs a line of column names, then the rows")
+    data = [i for i in top if not lines[i].lstrip().startswith("#")]
+    wanted = [*required, RA, DEC]
+    best: tuple[tuple[int, ...], int, str] | None = None
+    for separator in _SEPARATORS:
+        if separator not in _WORDS and not any(separator in lines[i] for i in top):
+            continue
+        numeric_lines = 0
+        for i in top:
+            cells = _cells(lines[i].lstrip("# "), separator)[:MAX_COLUMNS]
+            first = next((cell.strip() for cell in cells if cell.strip()), "")
+            if i in data and any(_NUMBER.fullmatch(cell.strip()) for cell in cells):
+                numeric_lines += 1
+            if numeric_lines > 20:
+                break
+            if not first or _NUMBER.fullmatch(first):
+                continue
+            headings = [Heading.parse(cell) for cell in cells]
+            found = {j for aliases in wanted for j in matches(headings, aliases)[:1]}
+            below = [len(_cells(lines[j], separator)) for j in [j for j in data if j > i][:5]]
+            width = median_low(below) if below else len(cells)
+            fits = width == len(cells) if separator in _WORDS else 1 < width <= len(cells)
+            worded = not any(_NUMBER.fullmatch(cell.strip()) for cell in cells)
+            typed = separator not in _WORDS and len(cells) > 1
+            score = (len(found), fits, typed, len(cells) > 1, worded, i in data, -i)
+            if best is None or score > best[0]:
+                best = (score, i, separator)
+    if best is None:
+        raise InputError(f"{name} has no header; add a first line that names the columns")
+    return best[1:]
+
+
+def _rows(
+    lines: list[str], start: int, separator: str, name: str
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row from the header on, with its line number."""
+    between_rows = True
+
+    def uncommented() -> Iterable[str]:
+        nonlocal between_rows
+        for number, line in enumerate(islice(lines, start, None), start + 1):
+            if between_rows and number > start + 1 and line.lstrip(" ").startswith("#"):
+                if re.match(r"#(\d|[A-Z/0]+[!?]|N/A)", line):
+                    raise InputError(
+                        f"{name}, line {number}: {line[:20]!r} may be a comment or a row; "
+                        "put a space after the # to skip it, or quote the cell to keep it"
+                    )
+                line = ""
+            between_rows = False
+            yield line + "\n"
+
+    if separator in _WORDS:
+        for number, line in enumerate(uncommented(), start + 1):
+            between_rows = True
+            yield number, _cells(line, separator)
+        return
+    reader = csv.reader(uncommented(), delimiter=separator, skipinitialspace=True)
+    previous = start
+    try:
+        for row in reader:
+            between_rows = True
+            number = start + reader.line_num
+            # A quote that is never closed would silently swallow the rows after it.
+            if number > previous + 1 and any(
+                "\n" in cell and cell.count(separator) >= max(len(row) - 1, 2) for cell in row
+            ):
+                raise csv.Error
+            previous = number
+            yield number, row
+    except csv.Error:
+        raise InputError(
+            f"{name}, line {previous + 1}: a cell runs on too far; close its quotation mark"
+        ) from None
+
+
+def _body(
+    rows: Iterator[tuple[int, list[str]]], header: list[str], separator: str, name: str, last: int
+) -> tuple[np.ndarray, np.ndarray]:
+    width = len(header)
+    chunks: list[np.ndarray] = []
+    pending: list[str] = []
+    numbers = array("l")
+    for number, row in rows:
+        if not row or row == header:
+            continue
+        if not row[0][-1:].isalnum() and _RULE.fullmatch("".join(row)):
+            continue
+        if len(row) != width:
+            # Empty cells may be left off the end, unless it looks as if the file was cut short.
+            may_pad = separator not in _WORDS and number < last
+            if "".join(row[width:]).strip() or (len(row) < width and not may_pad):
+                raise InputError(
+                    f"{name}, line {number}: {len(row)} cells under {width} headings in "
+                    f"{separator.join(row)[:60]!r}; give each column one cell, and quote any "
+                    f"cell that holds {separator!r}"
+                )
+            row = (row + [""] * width)[:width]
+        pending += row
+        numbers.append(number)
+        if len(pending) > 100_000:  # Packed cells take a quarter of the memory of Python's.
+            chunks.append(np.array(pending, StringDType()))
+            pending.clear()
+            if len(numbers) * width > MAX_CELLS:
+                raise InputError(
+                    f"{name} has over {MAX_CELLS} cells; keep only the columns that you need"
+                )
+    chunks.append(np.array(pending, StringDType()))
+    return np.strings.strip(np.concatenate(chunks)).reshape(-1, width), np.array(numbers)
+
+
+def _holds_units(row: list[str]) -> bool:
+    notes = [cell.strip("()[]").casefold() for cell in row if cell.strip("-")]
+    return bool(notes) and all(note in NOTES for note in notes)

@@ -1,0 +1,124 @@
+"""Tell a table's format from its content, and load its columns."""
+
+from __future__ import annotations
+
+import io
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import Table
+from astropy.time import Time, TimeDelta
+from astropy.utils.masked import Masked
+from numpy.dtypes import StringDType
+
+from ...constraints.errors import InputError
+from ...constraints.quantities import offline
+from . import layout
+from .column import Column, decimal_marks
+from .headings import Heading, spellings
+from .table import UserTable
+from .text import decode, read_bytes
+
+LIMIT_MB = 256
+
+
+def read_table(
+    source: str | os.PathLike[str] | Table | UserTable,
+    required: Sequence[str | Sequence[str]] = (),
+) -> UserTable:
+    """Read a table as people type or save it.
+
+    Parameters
+    ----------
+    source : path or astropy.table.Table
+        Text separated by commas, semicolons, tabs, bars or spaces; ECSV; or FITS.
+    required : sequence
+        The columns that must be there: for each, its name or a tuple of the names it may have.
+
+    Examples
+    --------
+    >>> from astropy.table import Table
+    >>> table = read_table(Table({"Name": ["007"], "Exposure (min)": ["1,5"]}), ["name"])
+    >>> table.text("name").tolist(), table.quantity("exptime", "exposure", unit="s")
+    (['007'], <Quantity [90.] s>)
+    """
+    if isinstance(source, UserTable):
+        table = source
+    elif isinstance(source, Table):
+        table = from_astropy(source, "the table")
+    elif isinstance(source, str | os.PathLike):
+        table = from_bytes(read_bytes(source, LIMIT_MB), os.fspath(source), required)
+    else:
+        raise InputError(f"a table is a path or an astropy Table, not a {type(source).__name__}")
+    for aliases in required:
+        names = (aliases,) if isinstance(aliases, str) else tuple(aliases)
+        # A position may also come as a SkyCoord or as Galactic columns; coords() has the say.
+        if {"ra", "dec"} & set(names) and not table.has(*names):
+            table[:0].coords()
+        else:
+            table._column(names)
+    return table
+
+
+def from_bytes(data: bytes, name: str, expected: Sequence[str | Sequence[str]] = ()) -> UserTable:
+    """Read the content of the file `name`; `expected` columns help to find the header."""
+    if data.startswith(b"SIMPLE  ="):
+        return _parse(io.BytesIO(data), name, "FITS", format="fits", astropy_native=True)
+    text = decode(data, name)
+    if text[:200].lstrip().startswith("# %ECSV"):
+        return _parse(text.strip().split("\n"), name, "ECSV", format="ascii.ecsv")
+    grid = layout.split(text, name, [spellings(aliases) for aliases in expected])
+    sample = grid.cells[:: 1 + grid.cells.size // 2000].ravel().tolist()
+    marks = decimal_marks(sample)
+    if not marks and grid.separator == ";" and any("," in cell for cell in sample):
+        marks = frozenset(",")  # Decimal commas are the reason for semicolons.
+    unmasked = np.zeros(len(grid.lines), bool)
+    columns = (
+        Column(heading, cells, unmasked, f"{name}, line", grid.lines, marks)
+        for heading, cells in zip(grid.headings, grid.cells.T, strict=True)
+    )
+    return UserTable(name, tuple(columns))
+
+
+def _parse(content: Any, name: str, kind: str, **options: Any) -> UserTable:
+    try:
+        with offline(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.filterwarnings("error", "File may have been truncated")
+            table = Table.read(content, **options)
+    except Exception as error:  # Damage surfaces as almost any exception, from YAML up.
+        cause = " ".join(str(error).split())[:100] or type(error).__name__
+        raise InputError(
+            f"{name} is not a readable {kind} table ({cause}); save it again"
+        ) from None
+    return from_astropy(table, name)
+
+
+def from_astropy(table: Table, name: str) -> UserTable:
+    """Wrap the columns of an astropy table that hold one value a row."""
+    rows = np.arange(1, len(table) + 1)
+    columns = []
+    for heading, values in table.columns.items():
+        if values.ndim != 1 or getattr(getattr(values, "dtype", None), "names", None):
+            continue
+        if isinstance(values, TimeDelta):
+            values = values.to("s")
+        masked = np.broadcast_to(getattr(values, "mask", False), len(table))
+        unit = getattr(values, "unit", None)
+        if not isinstance(values, Time | SkyCoord):
+            values = np.asarray(values.unmasked if isinstance(values, Masked) else values)
+            if values.dtype.kind == "O":
+                masked = masked | np.array([value is None for value in values], bool)
+            if values.dtype.kind == "S":
+                values = np.strings.decode(values, "utf-8", "replace")
+            if values.dtype.kind not in "biuf":
+                values = np.strings.strip(values.astype(str).astype(StringDType()))
+        parsed = Heading.parse(heading, "" if unit is None else str(unit))
+        columns.append(Column(parsed, values, masked, f"{name}, row", rows))
+    if not columns:
+        raise InputError(f"{name} has no columns; give it some")
+    return UserTable(name, tuple(columns), dict(table.meta))

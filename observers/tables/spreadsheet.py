@@ -1,0 +1,32 @@
+"""Keep names as text in a spreadsheet, and get them back."""
+
+import re
+
+_MONTH = (
+    "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+    "(?:uary|ruary|ch|il|e|y|ust|tember|t|ober|ember)?"
+)
+_CONVERTED = re.compile(
+    r"[-+=@#\s].*"  # a formula, an error code or a comment
+    rf"|(?=.*\d)(?:{_MONTH}|[\W\d]|(?<=\d)(?:[et]| ?[ap]m?))++"  # a number, a date or a time
+    r"|true|false",
+    re.IGNORECASE | re.DOTALL,
+)
+_SAFE_INTEGER = re.compile(r"0|[1-9][0-9]{0,10}")
+
+
+def _at_risk(text: str) -> bool:
+    text = text.lstrip("'")
+    return bool(_CONVERTED.fullmatch(text)) and not _SAFE_INTEGER.fullmatch(text)
+
+
+def protect(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run, or turn into something else."""
+    return "'" + text if _at_risk(text) else text
+
+
+def unprotect(cell: str) -> str:
+    """Undo `protect`, and the other common guard, ``="007"``."""
+    if cell.startswith("'") and _at_risk(cell):
+        return cell[1:]
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell

@@ -1,0 +1,138 @@
+"""A table whose columns are found by name and converted on request."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+
+from ...constraints.errors import InputError
+from ...constraints.quantities import offline
+from . import angles, dates
+from .column import Column
+from .headings import matches, spellings
+
+_GALACTIC = (("glon", "gal_l", "l"), ("glat", "gal_b", "b"))
+
+
+@dataclass(frozen=True, eq=False)
+class UserTable:
+    """A table from `read_table`.
+
+    Each method takes the names that a column may go by, in order of preference. Letter case,
+    punctuation and a unit in the heading do not matter. Where there is a `default`, it stands in
+    for a missing column and for empty cells; without one, either is an `InputError`.
+
+    Attributes
+    ----------
+    name : str
+        The file's path, for messages.
+    meta : dict
+        The metadata of an ECSV or FITS file or an astropy table.
+    """
+
+    name: str
+    _columns: tuple[Column, ...] = field(repr=False)
+    meta: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    def __len__(self) -> int:
+        return len(self._columns[0].places)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> UserTable:
+        """Select rows; messages still give their lines in the file."""
+        columns = (
+            replace(c, values=c.values[rows], masked=c.masked[rows], places=c.places[rows])
+            for c in self._columns
+        )
+        return replace(self, _columns=tuple(columns))
+
+    @property
+    def names(self) -> list[str]:
+        """The headings, as written."""
+        return [column.heading.text for column in self._columns]
+
+    def where(self, row: int) -> str:
+        """Say where a row is, like ``targets.csv, line 7``, to begin a message."""
+        return f"{self._columns[0].source} {self._columns[0].places[row]}"
+
+    def has(self, *aliases: str) -> bool:
+        """Whether there is such a column."""
+        return bool(matches([column.heading for column in self._columns], spellings(aliases)))
+
+    def given(self, *aliases: str) -> np.ndarray:
+        """Which rows have a value in a column; none if it is missing."""
+        return ~self._column(aliases).blank if self.has(*aliases) else np.zeros(len(self), bool)
+
+    def require(self, good: np.ndarray, *aliases: str, problem: str) -> None:
+        """Refuse the first row that is not `good`, naming its line and its value in a column."""
+        if not np.all(good):
+            self._column(aliases).require(good, problem)
+
+    def text(self, *aliases: str, default: str | None = None) -> np.ndarray:
+        """Return a column as strings, just as typed; empty cells are ``""`` unless `default`."""
+        if default is not None and not self.has(*aliases):
+            return np.full(len(self), default)
+        values = self._column(aliases).text()
+        return np.where(values == "", default, values) if default else values
+
+    def numbers(self, *aliases: str, default: float | None = None) -> np.ndarray:
+        """Return a column as floats."""
+        if default is not None and not self.has(*aliases):
+            return np.full(len(self), float(default))
+        column = self._column(aliases)
+        return _filled(column, column.numbers(), default)
+
+    def quantity(
+        self, *aliases: str, unit: u.UnitBase | str, default: u.Quantity | float | None = None
+    ) -> u.Quantity:
+        """Return a column in `unit`, which is assumed where neither cell nor heading has one."""
+        unit = u.Unit(unit)
+        fill = None if default is None else u.Quantity(default, unit).value
+        if fill is not None and not self.has(*aliases):
+            return np.full(len(self), fill) * unit
+        column = self._column(aliases)
+        return _filled(column, column.quantity(unit), fill) * unit
+
+    def times(self, *aliases: str) -> Time:
+        """Return a column of ISO dates, MJDs or JDs as UTC times."""
+        return dates.times(self._column(aliases))
+
+    @offline()
+    def coords(self) -> SkyCoord:
+        """Return ICRS positions from a SkyCoord column, RA and Dec, or Galactic l and b."""
+        if not (self.has("ra") or self.has("dec")):
+            for column in self._columns:
+                if isinstance(column.values, SkyCoord):
+                    column.require(~column.blank, "is empty; give a position")
+                    icrs = column.values.unmasked.icrs.spherical
+                    return SkyCoord(icrs.lon, icrs.lat)
+            if all(self.has(*names) for names in _GALACTIC):
+                lon, lat = map(self._column, _GALACTIC)
+                degrees = angles.positions(lon, lat, equatorial=False)
+                return SkyCoord(SkyCoord(*degrees, unit=u.deg, frame="galactic").icrs)
+        ra, dec = angles.positions(self._column(("ra",)), self._column(("dec",)), equatorial=True)
+        return SkyCoord(ra * u.deg, dec * u.deg)
+
+    def _column(self, aliases: tuple[str, ...]) -> Column:
+        found = matches([column.heading for column in self._columns], spellings(aliases))
+        if not found:
+            others = f" (or {', '.join(aliases[1:4])})" if aliases[1:] else ""
+            raise InputError(
+                f"{self.name} has no column {aliases[0]!r}{others} among "
+                f"{', '.join(self.names)[:150]}; add it, or name it in the header line"
+            )
+        if len(found) > 1:
+            both = " and ".join(repr(self.names[i]) for i in found[:2])
+            raise InputError(f"{self.name} has two {aliases[0]} columns, {both}; keep one")
+        return self._columns[found[0]]
+
+
+def _filled(column: Column, values: np.ndarray, default: float | None) -> np.ndarray:
+    if default is None:
+        column.require(~np.isnan(values), "is empty; give a number")
+        return values
+    return np.where(np.isnan(values), default, values)

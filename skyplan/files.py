@@ -1,0 +1,67 @@
+"""Write files so that a failure never costs the one that was there."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .constraints.errors import InputError
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise `InputError` now if `path` could not be written after a long computation."""
+    _create_beside(_destination(path), path).unlink()
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield an empty file, with the same suffix, that replaces `path` if the block succeeds.
+
+    The file exists already, so writers such as astropy's need ``overwrite=True``.
+    """
+    destination = _destination(path)
+    temporary = _create_beside(destination, path)
+    try:
+        yield temporary
+        with open(temporary, "rb+") as file:
+            os.fsync(file.fileno())
+        if destination.exists():
+            shutil.copymode(destination, temporary)
+        os.replace(temporary, destination)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _destination(path: str | os.PathLike[str]) -> Path:
+    # Writing through a link keeps the link.
+    destination = Path(os.path.realpath(os.path.expanduser(path)))
+    if os.path.isdir(destination) or os.fspath(path).endswith(os.sep):
+        raise InputError(f"{os.fspath(path)!r} is a folder; give the name of a file")
+    if not os.path.isdir(destination.parent):
+        raise InputError(f"{path} cannot be written: no folder {destination.parent}; create it")
+    if os.path.exists(destination):
+        if not destination.is_file():
+            raise InputError(f"{path} is a device or a pipe; give the name of an ordinary file")
+        if not os.access(destination, os.W_OK):
+            raise InputError(f"{path} is read-only; change its permissions or use another name")
+    return destination
+
+
+def _create_beside(destination: Path, path: str | os.PathLike[str]) -> Path:
+    # Unlike tempfile's, this file gets the permissions that the umask gives any new file.
+    temporary = destination.with_name(f".{secrets.token_hex(4)}.{Path(path).name}")
+    try:
+        temporary.touch(exist_ok=False)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    return temporary
+
+
+def _unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:
+    return InputError(f"{path} cannot be written: {error.strerror or error}; choose another place")
