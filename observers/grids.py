@@ -1,0 +1,209 @@
+"""The fixed field centres that a telescope chooses among."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from itertools import combinations
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from astropy.coordinates import SkyCoord
+
+from ..constraints.errors import InputError
+from .footprints import Footprint, check_nside
+from .hardware import whole_number
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+MAX_FIELDS = 5_000_000
+_ID_COLUMNS = ("field_id", "field", "id", "name")
+# No direction is farther than this over sqrt(b**2 + b c + c**2) from a geodesic grid.
+_GEODESIC_HOLE_DEG = 42.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FieldGrid:
+    """Field centres and their IDs.
+
+    Index it with a mask, a slice or positions to keep some fields, with their IDs.
+
+    Parameters
+    ----------
+    coords
+        The centres, in any celestial frame; they are kept in ICRS.
+    ids
+        Distinct integers or strings. By default 0, 1, 2, ...
+
+    Examples
+    --------
+    >>> grid = FieldGrid.geodesic(21, 4)
+    >>> grid, grid[grid.coords.dec.deg > 60]
+    (<FieldGrid of 5412 fields>, <FieldGrid of 358 fields>)
+    """
+
+    coords: SkyCoord
+    ids: np.ndarray = None  # type: ignore[assignment]
+    #: The constructor and arguments of a generated grid, which a file stores in its place.
+    recipe: dict[str, Any] | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.coords, SkyCoord):
+            raise InputError("coords must be a SkyCoord; use FieldGrid.read for a file or a table")
+        where = self.coords.icrs.spherical
+        coords = SkyCoord(where.lon.deg.ravel(), where.lat.deg.ravel(), unit="deg")
+        if not np.isfinite(where.lon.deg + where.lat.deg).all():
+            raise InputError("coords has a field centre that is not a number")
+        ids = np.arange(len(coords)) if self.ids is None else _checked_ids(self.ids, len(coords))
+        ids.flags.writeable = False
+        object.__setattr__(self, "coords", coords)
+        object.__setattr__(self, "ids", ids)
+
+    @classmethod
+    def geodesic(cls, b: int, c: int = 0) -> FieldGrid:
+        """The 10 (b² + bc + c²) + 2 vertices of the {3,5+} geodesic polyhedron (b, c).
+
+        The orientation and spacing are those of Adrian Rossiter's antiprism, so (21, 4) is the
+        UVEX grid of Singer et al. (2025). IDs count from north to south.
+        """
+        b, c = whole_number(b, "b"), whole_number(c, "c", least=0)
+        _check_size(10 * (b * b + b * c + c * c) + 2, f"the geodesic grid ({b}, {c})")
+        x, y, z = _geodesic_vertices(b, c).T
+        ra, dec = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        # Rounding keeps the IDs the same on every machine.
+        order = np.lexsort([ra.round(8) % 360, -dec.round(8)])
+        return cls._generated(ra[order], dec[order], type="geodesic", b=b, c=c)
+
+    @classmethod
+    def healpix(cls, nside: int) -> FieldGrid:
+        """The centres of HEALPix pixels, with their NESTED indices as IDs."""
+        import healpy as hp
+
+        nside = int(check_nside(nside))
+        _check_size(12 * nside**2, f"a HEALPix grid of nside {nside}")
+        ra, dec = hp.pix2ang(nside, np.arange(12 * nside**2), nest=True, lonlat=True)
+        return cls._generated(ra, dec, type="healpix", nside=nside)
+
+    @classmethod
+    def covering(cls, footprint: Footprint) -> FieldGrid:
+        """A geodesic grid on which `footprint` covers the whole sky at any roll.
+
+        Only the convex outline counts: gaps between chips and notches stay uncovered.
+        """
+        from scipy.spatial import ConvexHull
+
+        reach_deg = -ConvexHull(np.concatenate(footprint.rings())).equations[:, 2].max()
+        if reach_deg <= 0:
+            raise InputError("the footprint does not surround its boresight; give the fields")
+        least = (_GEODESIC_HOLE_DEG / np.degrees(np.arctan(np.radians(reach_deg)))) ** 2
+        _check_size(10 * least, f"covering the sky with a field {2 * reach_deg:.3g} deg wide")
+        b, c = np.tril_indices(int(np.sqrt(least)) + 2)
+        size = b * b + b * c + c * c
+        best = np.argmin(np.where(size >= least, size, np.inf))
+        return cls.geodesic(b[best], c[best])
+
+    @classmethod
+    def read(cls, path: str | PathLike[str] | Table) -> FieldGrid:
+        """Read a table with ``ra``, ``dec`` and, if it has one, ``field_id``.
+
+        IDs are integers if all are written as plain integers; otherwise they stay text.
+        """
+        from .tables import read_table
+
+        table = read_table(path)
+        coords, ids = table.coords(), None
+        if table.has(*_ID_COLUMNS):
+            ids = np.array(table.text(*_ID_COLUMNS), str)
+            if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in ids):
+                ids = ids.astype(np.int64)
+        try:
+            return cls(coords, ids)  # type: ignore[arg-type]
+        except InputError as error:
+            name = path if isinstance(path, str | PathLike) else "the table"
+            raise InputError(f"{name}: {error}") from None
+
+    @classmethod
+    def _generated(cls, ra_deg: np.ndarray, dec_deg: np.ndarray, **recipe: Any) -> FieldGrid:
+        grid = cls(SkyCoord(ra_deg, dec_deg, unit="deg"))
+        object.__setattr__(grid, "recipe", recipe)
+        return grid
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, index: Any) -> FieldGrid:
+        return FieldGrid(self.coords[index], self.ids[index])
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, FieldGrid)
+            and np.array_equal(self.ids, other.ids)
+            and bool(np.all(self.coords == other.coords))
+        )
+
+    def __hash__(self) -> int:
+        return len(self)
+
+    def __repr__(self) -> str:
+        return f"<FieldGrid of {len(self)} fields>"
+
+
+def _checked_ids(values: Any, count: int) -> np.ndarray:
+    ids = np.array(values).ravel()
+    if len(ids) != count:
+        raise InputError(f"{len(ids)} IDs for {count} fields; give one for each")
+    if ids.dtype.kind in "OST":
+        ids = np.array(ids.tolist()).astype(str)
+    if count and ids.dtype.kind not in "iuU":
+        raise InputError(f"field IDs must be integers or text, not {ids.dtype.name}")
+    if ids.dtype.kind == "U" and np.any(ids == ""):
+        raise InputError("a field has no ID; give every field one, or none")
+    distinct, uses = np.unique(ids, return_counts=True)
+    if len(distinct) < count:
+        raise InputError(f"field ID {distinct[uses.argmax()]} is repeated; make the IDs distinct")
+    return ids
+
+
+def _check_size(count: float, what: str) -> None:
+    if count > MAX_FIELDS:
+        raise InputError(
+            f"{what} takes {count:.3g} fields, over the limit of {MAX_FIELDS}; "
+            "list only the fields that you need"
+        )
+
+
+def _icosahedron() -> tuple[np.ndarray, np.ndarray]:
+    """Vertices, and faces as anticlockwise triples of their indices."""
+    golden = (1 + np.sqrt(5)) / 2
+    vertices = np.array(
+        [np.roll([0, s * golden, t], k) for k in range(3) for s in (1, -1) for t in (1, -1)]
+    )
+    adjacent = vertices @ vertices.T > 0
+    triples = np.array(list(combinations(range(12), 3)))
+    faces = triples[adjacent[triples, np.roll(triples, 1, axis=1)].all(axis=1)]
+    clockwise = np.linalg.det(vertices[faces]) < 0
+    faces[clockwise] = faces[clockwise, ::-1]
+    return vertices, faces
+
+
+def _geodesic_vertices(b: int, c: int) -> np.ndarray:
+    """Directions, not normalised, of a triangular lattice laid over each face."""
+    vertices, faces = _icosahedron()
+    total = b * b + b * c + c * c
+    # One face has its corners at the lattice points (0, 0), (b, c) and (-c, b + c).
+    i, j = np.mgrid[-c : b + 1, : b + c + 1].reshape(2, -1)
+    second, third = i * (b + c) + j * c, j * b - i * c
+    steps = np.column_stack([total - second - third, second, third])
+    steps = steps[(steps >= 0).all(axis=1) & (steps < total).all(axis=1)]
+
+    # Equal steps in angle along an edge, not in length, keep the fields evenly spaced.
+    edge = np.arctan(2)
+    weights = (1 + np.tan((steps / total - 0.5) * edge) / np.tan(edge / 2)) / 2
+    weights += (1 - weights.sum(axis=1, keepdims=True)) / 3
+
+    # Two faces run along their common edge in opposite directions; one keeps its points.
+    rising = np.roll(faces, -1, axis=1) < np.roll(faces, -2, axis=1)
+    keep = ((steps > 0) | rising[:, None]).all(axis=2)
+    return np.concatenate([vertices, (weights @ vertices[faces])[keep]])
