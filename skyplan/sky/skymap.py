@@ -1,0 +1,309 @@
+"""The probability of the source's position and distance."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+from numpy.typing import ArrayLike, NDArray
+
+from ..constraints.errors import InputError
+from ..constraints.quantities import as_quantity, as_time, offline
+from . import healpix, pixels
+from .cells import MOST_SAMPLES, Cells
+from .distances import ansatz_to_moments, modulus_moments
+from .fitsmap import to_fits
+from .reader import file_digest, read_localization
+from .samples import Samples
+from .shapes import gaussian_ellipse
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SkyMap:
+    """Where the source may be and, in a 3D map, how far away.
+
+    Make one with `read`, `circle`, `ellipse` or `from_healpix`.
+
+    Attributes
+    ----------
+    name
+        The event's name, or else the file's.
+    event_time
+        The trigger time, or None if it is not known.
+    path
+        The absolute path of the file that the map was read from, if any.
+    digest
+        The SHA-256 of that file, or of the values that the map was made from.
+    """
+
+    cells: Cells
+    name: str
+    digest: str
+    event_time: Time | None = None
+    path: str | None = None
+    _recipe: dict[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def read(path: str | os.PathLike[str], event_time: Any = None, distance: Any = None) -> SkyMap:
+        """Read a HEALPix FITS map, a MOC, an IGWN notice or a VOEvent.
+
+        Parameters
+        ----------
+        path
+            The file, gzipped or not. Its content decides the format.
+        event_time
+            Replaces the file's trigger time.
+        distance
+            A distance, or a mean and a standard deviation, to replace the file's.
+        """
+        file = Path(os.path.expanduser(path))
+        cells, time, name = read_localization(file)
+        name = name or file.name.split(".")[0]
+        skymap = SkyMap(cells, name, file_digest(file), time, str(file.resolve()), {"kind": "file"})
+        return skymap._given(event_time, distance)
+
+    @staticmethod
+    def circle(
+        center: SkyCoord,
+        radius: Any,
+        *,
+        level: float = 0.9,
+        event_time: Any = None,
+        distance: Any = None,
+    ) -> SkyMap:
+        """A Gaussian error circle that holds `level` of the probability within `radius`."""
+        radius = _scalar(radius, u.deg, "radius") * u.deg
+        skymap = SkyMap.ellipse(center, radius, radius, level=level)
+        return replace(skymap, name="error circle")._given(event_time, distance)
+
+    @staticmethod
+    def ellipse(
+        center: SkyCoord,
+        major: Any,
+        minor: Any,
+        angle: Any = 0 * u.deg,
+        *,
+        level: float = 0.9,
+        event_time: Any = None,
+        distance: Any = None,
+    ) -> SkyMap:
+        """A Gaussian error ellipse that holds `level` of the probability.
+
+        `major` and `minor` are its semi-axes, and `angle` turns the first east of ICRS north.
+        """
+        if not (isinstance(center, SkyCoord) and center.isscalar):
+            raise InputError("center must be one SkyCoord")
+        with offline():
+            center = center.icrs
+        shape = {
+            "ra_deg": float(center.spherical.lon.deg),
+            "dec_deg": float(center.spherical.lat.deg),
+            "major_deg": _scalar(major, u.deg, "major"),
+            "minor_deg": _scalar(minor, u.deg, "minor"),
+            "angle_deg": _scalar(angle, u.deg, "angle"),
+            "level": float(level),
+        }
+        digest = hashlib.sha256(repr(shape).encode()).hexdigest()
+        recipe = {"kind": "ellipse", **shape}
+        skymap = SkyMap(gaussian_ellipse(**shape), "error ellipse", digest, _recipe=recipe)
+        return skymap._given(event_time, distance)
+
+    @staticmethod
+    def from_healpix(
+        probability: ArrayLike,
+        distmu: Any = None,
+        distsigma: Any = None,
+        *,
+        nest: bool,
+        frame: str = "icrs",
+        name: str = "HEALPix array",
+        event_time: Any = None,
+        distance: Any = None,
+    ) -> SkyMap:
+        """Make a map from whole-sky HEALPix arrays.
+
+        Parameters
+        ----------
+        probability
+            The weight of each pixel. It is scaled to sum to 1; NaN and masked pixels hold nothing.
+        distmu, distsigma
+            The distance layers of a LIGO/Virgo/KAGRA map, in Mpc unless they have a unit.
+        nest
+            True for NESTED, False for RING. An array cannot tell, so there is no default.
+        frame
+            "icrs", "galactic" or "ecliptic".
+        """
+        weights = np.asarray(np.ma.filled(np.ma.asarray(probability, float), 0))
+        weights = np.where(pixels.is_blank(weights), 0, weights)
+        layers = [u.Quantity(x, u.Mpc).value for x in (distmu, distsigma) if x is not None]
+        if weights.ndim != 1 or len(layers) == 1 or any(x.shape != weights.shape for x in layers):
+            raise InputError(
+                "give probability, with both or neither distance layer, as flat arrays"
+            )
+        try:
+            order = pixels.order_of_size(len(weights))
+            if 0 < (total := weights.sum()) < np.inf:
+                weights /= total
+            blocks = (
+                np.array([x[i : i + pixels.BLOCK] for x in (weights, *layers)])
+                for i in range(0, len(weights), pixels.BLOCK)
+            )
+            convert = pixels.from_nested if nest else pixels.from_ring
+            cells = pixels.in_icrs(convert(order, blocks, ansatz_to_moments), frame)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        digest = hashlib.sha256()
+        for array in (cells.order, cells.start, cells.probability, cells.moments):
+            digest.update(array.tobytes())
+        skymap = SkyMap(cells, name, digest.hexdigest(), _recipe={"kind": "array"})
+        return skymap._given(event_time, distance)
+
+    def _given(self, event_time: Any, distance: Any) -> Self:
+        skymap = self if event_time is None else self.with_event_time(event_time)
+        if distance is None:
+            return skymap
+        if isinstance(distance, str) or not np.iterable(distance):
+            return skymap.with_distance(distance)
+        if len(distance) not in (1, 2):
+            raise InputError("distance takes one value, or a mean and a standard deviation")
+        return skymap.with_distance(*distance)
+
+    @offline()
+    def with_event_time(self, time: Any) -> Self:
+        """A copy with this trigger time."""
+        time = as_time(time, "event_time")
+        if not time.isscalar:
+            raise InputError(f"event_time takes one time, not {time.size}")
+        recipe = self._recipe | {"event_time": str(Time(time, precision=9).isot)}
+        return replace(self, event_time=time, _recipe=recipe)
+
+    def with_distance(self, mean: Any, stdev: Any = 0) -> Self:
+        """A copy with this luminosity distance in every direction."""
+        exact = isinstance(stdev, int | float) and stdev == 0
+        moments = [
+            _scalar(mean, u.Mpc, "distance"),
+            0.0 if exact else _scalar(stdev, u.Mpc, "the distance's standard deviation"),
+        ]
+        if moments[0] <= 0 or moments[1] < 0:
+            raise InputError("a distance must be positive, and its standard deviation not negative")
+        distance = np.broadcast_to(np.c_[moments], (2, len(self.cells)))
+        recipe = self._recipe | {"distance_mpc": moments}
+        return replace(self, cells=replace(self.cells, distance=distance), _recipe=recipe)
+
+    @property
+    def has_distance(self) -> bool:
+        """Whether the map is 3D."""
+        return self.cells.distance is not None
+
+    def _credible(self, level: ArrayLike) -> tuple[NDArray, NDArray]:
+        """The area of a credible region, and the density at its edge."""
+        level = np.asarray(level, float)
+        if not np.all((level >= 0) & (level <= 1)):
+            raise InputError(f"level is a probability between 0 and 1, such as 0.9, not {level}")
+        area = self.cells.area_deg2
+        density = self.cells.probability / area
+        rank = np.argsort(-density)
+        held = np.cumsum(self.cells.probability[rank])
+        # Rounding stalls the sum in the faint tail, which only the whole region should include.
+        edge = np.where(level < 1, np.searchsorted(held, level), len(rank)).clip(max=len(rank) - 1)
+        enclosed = np.interp(level, np.append(0, held), np.append(0, np.cumsum(area[rank])))
+        return np.where(level < 1, enclosed, area.sum())[()], density[rank[edge]]
+
+    def area(self, level: ArrayLike = 0.9) -> u.Quantity:
+        """The area of the smallest region that holds `level` of the probability."""
+        return self._credible(level)[0] * u.deg**2
+
+    def density_at(self, level: ArrayLike) -> Any:
+        """The probability per square degree at the edge of that region, as a plain number."""
+        return self._credible(level)[1]
+
+    @offline()
+    def _toward(self, coords: SkyCoord) -> tuple[NDArray, NDArray]:
+        direction = coords.icrs.represent_as("unitspherical").to_cartesian()
+        return self.cells.at(direction.get_xyz(xyz_axis=-1).value)
+
+    def density(self, coords: SkyCoord) -> NDArray:
+        """The probability per square degree at each position, as plain numbers."""
+        return self._toward(coords)[0]
+
+    def distance_at(self, coords: SkyCoord) -> tuple[u.Quantity, u.Quantity]:
+        """The mean distance toward each position (infinite if unknown), and its deviation."""
+        mean, stdev = self._toward(coords)[1]
+        return mean * u.Mpc, stdev * u.Mpc
+
+    def to_healpix(self, nside: int) -> NDArray:
+        """The probability in each pixel of a whole-sky NESTED map, in ICRS."""
+        order = healpix.order_of_nside(nside)
+        if nside > 4096:
+            raise InputError(f"a whole-sky array can have nside up to 4096, not {nside}")
+        flat, span = np.zeros(12 << 2 * order), healpix.span(order)
+        for level in np.unique(self.cells.order).tolist():
+            cells = self.cells[self.cells.order == level]
+            if level >= order:
+                np.add.at(flat, cells.start // span, cells.probability)
+            else:
+                children = flat.reshape(-1, 4 ** (order - level))
+                index = cells.start // healpix.span(level)
+                children[index] = cells.probability[:, None] / children.shape[1]
+        return flat
+
+    def samples(self, count: int, nside: int | None = None) -> Samples:
+        """A deterministic quadrature of the map, in roughly `count` points.
+
+        Cells are split or merged until none holds over 2 / `count` of the probability, and none
+        is coarser than nside 32. With `nside`, every cell has that size instead. The faintest
+        sky, with 1e-9 of the probability in all, is left out.
+        """
+        if nside is not None:
+            return Samples.of_cells(self.cells.flattened(healpix.order_of_nside(nside)))
+        if not 1 <= count <= MOST_SAMPLES:
+            raise InputError(f"a map can be cut into 1 to {MOST_SAMPLES:,} samples, not {count}")
+        return Samples.of_cells(self.cells.balanced(count))
+
+    def draw(self, n: int, rng: Any = None) -> tuple[SkyCoord, u.Quantity]:
+        """Draw `n` sources at random: their positions and log-normal distances.
+
+        `rng` is a seed or a NumPy generator. A distance is infinite where the map has none.
+        """
+        rng = np.random.default_rng(rng)
+        cells = self.cells[rng.choice(len(self.cells), n, p=self.cells.normalized().probability)]
+        place = cells.start + rng.integers(healpix.span(cells.order))
+        modulus, spread = modulus_moments(*cells.moments)
+        distance = 10 ** ((modulus + spread * rng.standard_normal(n)) / 5 - 5)
+        return healpix.to_coords(healpix.centers(healpix.DEEPEST, place)), distance * u.Mpc
+
+    def describe(self) -> dict[str, Any]:
+        """Plain values from which `skymap_from` gets the same map back."""
+        path = {} if self.path is None else {"path": self.path}
+        return {**self._recipe, **path, "name": self.name, "digest": self.digest}
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save as a multi-order FITS file. An existing file is replaced only on success."""
+        file = Path(os.path.expanduser(path))
+        draft = file.with_name(f".{os.getpid()}.{file.name}")
+        try:
+            try:
+                to_fits(self.cells, self.event_time, self.name).writeto(draft, overwrite=True)
+                draft.replace(file)
+            finally:
+                draft.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"{path}: cannot write the map: {error.strerror or error}") from None
+
+    def __repr__(self) -> str:
+        kind = "3D" if self.has_distance else "2D"
+        return f"<SkyMap {self.name}: {kind}, 90% in {self.area().value:.5g} deg2>"
+
+
+def _scalar(value: Any, unit: u.UnitBase, name: str) -> float:
+    quantity = as_quantity(value, unit, name)
+    if not (quantity.isscalar and np.isfinite(quantity)):
+        raise InputError(f"{name} takes one finite value, not {value}")
+    return float(quantity.value)

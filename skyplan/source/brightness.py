@@ -1,0 +1,115 @@
+"""The absolute magnitude of the source in one band, as plain arrays for the scheduler."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr, ndtri
+
+from .atoms import Atoms
+
+# Up to this many exact magnitudes, summing their terms is as quick as a table.
+FEW_ATOMS = 4
+
+
+@dataclass(frozen=True)
+class Band:
+    """One observer's bandpass, as source models see it."""
+
+    observer: str
+    name: str
+    wavelength_aa: float
+
+    def __str__(self) -> str:
+        return f"{self.observer}:{self.name}"
+
+
+def normal_cdf(margin: NDArray, width: NDArray) -> NDArray:
+    """P(width × N(0, 1) <= margin), for a width of zero too."""
+    if np.all(width > 0):
+        return ndtr(margin / width)
+    return np.where(width > 0, ndtr(margin / np.where(width > 0, width, 1)), margin >= 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Brightness:
+    """The absolute magnitude at age t is ``quantile(q) + fading(t)``, for q uniform on (0, 1).
+
+    One q serves every band: a source that is bright in one is bright in all.
+
+    The distribution is a mixture of Gaussians, any of which may have no width. That covers fixed
+    magnitudes and samples too. `curve` gives the magnitudes of fading at ages in seconds.
+    """
+
+    weights: NDArray
+    means: NDArray
+    stdevs: NDArray
+    curve: Callable[[NDArray], NDArray] | None = None
+
+    @classmethod
+    def gaussian(
+        cls, mean: float, stdev: float, curve: Callable[[NDArray], NDArray] | None = None
+    ) -> Brightness:
+        return cls(np.ones(1), np.array([mean], float), np.array([stdev], float), curve)
+
+    @property
+    def smoothness(self) -> float:
+        """The width of the narrowest Gaussian: the distribution has no finer detail."""
+        return float(self.stdevs.min())
+
+    @property
+    def fades(self) -> bool:
+        return self.curve is not None
+
+    def fading(self, t_s: ArrayLike) -> NDArray:
+        """Magnitudes below the peak at each age; infinite where there is no source."""
+        t_s = np.asarray(t_s, float)
+        return np.zeros(t_s.shape) if self.curve is None else self.curve(t_s)
+
+    @cached_property
+    def _atoms(self) -> Atoms:
+        exact = self.stdevs == 0
+        return Atoms(self.means[exact], self.weights[exact])
+
+    def cdf(self, reach: ArrayLike, spread: ArrayLike = 0.0) -> NDArray:
+        """P(quantile(q) + spread × N(0, 1) <= reach). The arguments broadcast."""
+        reach, spread = np.asarray(reach, float), np.asarray(spread, float)
+        if len(self.means) == 1:
+            return normal_cdf(reach - self.means[0], np.hypot(self.stdevs[0], spread))
+        total = np.zeros(np.broadcast_shapes(reach.shape, spread.shape))
+        summed = (self.stdevs > 0) | (np.sum(self.stdevs == 0) <= FEW_ATOMS)
+        for i in np.flatnonzero(summed):
+            width = np.hypot(self.stdevs[i], spread)
+            total += self.weights[i] * normal_cdf(reach - self.means[i], width)
+        if not summed.all():
+            total += self._atoms.cdf(reach, spread)
+        return np.minimum(total, 1)
+
+    @cached_property
+    def _inverse(self) -> tuple[NDArray, NDArray]:
+        """The cumulative distribution, on a grid that resolves each Gaussian and each step."""
+        smooth, steps = self.stdevs > 0, self.means[self.stdevs == 0]
+        around = self.means[smooth, None] + self.stdevs[smooth, None] * np.linspace(-8, 8, 4001)
+        grid = np.unique(np.concatenate([around.ravel(), steps, np.nextafter(steps, -np.inf)]))
+        return self.cdf(grid), grid
+
+    def quantile(self, q: ArrayLike) -> NDArray:
+        """The peak absolute magnitude that a share `q` of sources outshine."""
+        q = np.asarray(q, float)
+        if not self.stdevs.any():
+            return self._atoms.quantile(q)
+        if len(self.means) == 1:
+            return self.means[0] + self.stdevs[0] * ndtri(q)
+        return np.interp(q, *self._inverse)
+
+    def shift_from(self, other: Brightness) -> float | None:
+        """How much fainter than `other` this is at every q, or None if that depends on q."""
+        if len(self.means) != len(other.means):
+            return None
+        shift = self.means - other.means
+        differences = shift - shift[0], self.stdevs - other.stdevs, self.weights - other.weights
+        return float(shift[0]) if np.abs(differences).max() < 1e-9 else None
