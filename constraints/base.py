@@ -1,0 +1,248 @@
+"""The Constraint base class, its combinations, and wrappers for other people's rules."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+
+from .errors import InputError
+from .quantities import as_time, offline
+from .scene import Scene, Viewer
+from .values import Value
+from .vectors import as_coords
+
+
+class Constraint(ABC):
+    """A rule that says when an observer may look in a direction.
+
+    Subclass it and define ``__call__``. Combine constraints with ``&``, ``|`` and ``~``.
+
+    Examples
+    --------
+    >>> class Northern(Constraint):
+    ...     def __call__(self, observer, coords, times):
+    ...         return coords.icrs.dec.deg > 0
+    >>> print(~Northern())
+    not (Northern)
+    """
+
+    #: Set to "ground" or "space" if the rule makes sense only there.
+    only: ClassVar[Literal["ground", "space"] | None] = None
+
+    @abstractmethod
+    def __call__(self, observer: Any, coords: SkyCoord, times: Time) -> np.ndarray:
+        """Return True where looking is allowed; `coords` and `times` broadcast as in NumPy."""
+
+    def check(self, observer: Viewer) -> None:
+        """Raise `InputError` if this constraint makes no sense for `observer`."""
+        if self.only and observer.on_ground != (self.only == "ground"):
+            place = "on the ground" if observer.on_ground else "in space"
+            raise InputError(
+                f"{type(self).__name__} ({self}) makes no sense for {observer.name}, "
+                f"which is {place}; remove it"
+            )
+
+    def __and__(self, other: Any) -> Constraint:
+        return And((self, other))
+
+    def __rand__(self, other: Any) -> Constraint:
+        return And((other, self))
+
+    def __or__(self, other: Any) -> Constraint:
+        return Or((self, other))
+
+    def __ror__(self, other: Any) -> Constraint:
+        return Or((other, self))
+
+    def __invert__(self) -> Constraint:
+        return Not(self)
+
+    def __bool__(self) -> bool:
+        # `a and b` would silently drop a.
+        raise TypeError("combine constraints with &, | and ~, not with 'and', 'or' and 'not'")
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+
+class Predictable(Value, Constraint):
+    """A constraint that also knows how soon its verdict can change."""
+
+    @abstractmethod
+    def clearance_s(self, scene: Scene) -> np.ndarray:
+        """Seconds, before and after, for which the verdict surely stands; negative if blocked.
+
+        It is typically the angle to spare over the fastest rate at which that angle can change.
+        """
+
+    def __call__(self, observer: Any, coords: SkyCoord, times: Time) -> np.ndarray:
+        scene = Scene.of(observer, coords, times)
+        self.check(observer)
+        return spread(self.clearance_s(scene) >= 0, scene)
+
+
+def clearance_s(constraint: Constraint, scene: Scene) -> np.ndarray:
+    """The clearance of any constraint. A plain yes or no is trusted for half a sampling step."""
+    if isinstance(constraint, Predictable) and type(constraint).__call__ is Predictable.__call__:
+        return constraint.clearance_s(scene)
+    with offline():
+        allowed = np.asarray(constraint(scene.observer, scene.coords, scene.times))
+    if allowed.dtype != bool:
+        raise InputError(f"{constraint} must return True or False, not {allowed.dtype} values")
+    try:
+        np.broadcast_to(allowed, scene.shape)
+    except ValueError:
+        raise InputError(
+            f"{constraint} returned shape {allowed.shape} where coords and times broadcast to "
+            f"{scene.shape}; make it work element by element"
+        ) from None
+    return np.where(allowed, 0.51, -0.51) * scene.sampling_s
+
+
+def spread(allowed: np.ndarray, scene: Scene) -> np.ndarray:
+    """Give verdicts the full shape of their scene."""
+    if np.shape(allowed) == scene.shape:
+        return allowed
+    return np.broadcast_to(allowed, scene.shape).copy()
+
+
+@dataclass(frozen=True, eq=False)
+class _Combination(Predictable):
+    parts: tuple[Constraint, ...]
+
+    def __post_init__(self) -> None:
+        self._settle(parts=tuple(self._flatten(as_constraints(self.parts))))
+
+    def _flatten(self, parts: Iterable[Any]) -> Iterator[Constraint]:
+        for part in parts:
+            yield from part.parts if type(part) is type(self) else [part]
+
+    def check(self, observer: Viewer) -> None:
+        for part in self.parts:
+            part.check(observer)
+
+    def _join(self, word: str) -> str:
+        texts = (f"({p})" if isinstance(p, _Combination) else str(p) for p in self.parts)
+        return f" {word} ".join(texts)
+
+
+class And(_Combination):
+    """All of `parts` hold: the result of ``a & b``."""
+
+    def clearance_s(self, scene: Scene) -> np.ndarray:
+        return reduce(np.minimum, (clearance_s(p, scene) for p in self.parts), np.array(np.inf))
+
+    def described(self) -> dict[str, Constraint]:
+        """The parts by their descriptions, numbered where two read alike."""
+        parts: dict[str, Constraint] = {}
+        for number, part in enumerate(self.parts, 1):
+            parts[f"{part} ({number})" if str(part) in parts else str(part)] = part
+        return parts
+
+    def __str__(self) -> str:
+        return self._join("and") or "always"
+
+
+class Or(_Combination):
+    """At least one of `parts` holds: the result of ``a | b``."""
+
+    def clearance_s(self, scene: Scene) -> np.ndarray:
+        return reduce(np.maximum, (clearance_s(p, scene) for p in self.parts), np.array(-np.inf))
+
+    def __str__(self) -> str:
+        return self._join("or") or "never"
+
+
+@dataclass(frozen=True, eq=False)
+class Not(Predictable):
+    """`part` does not hold: the result of ``~a``."""
+
+    part: Constraint
+
+    def __post_init__(self) -> None:
+        self._settle(part=as_constraint(self.part))
+
+    def check(self, observer: Viewer) -> None:
+        self.part.check(observer)
+
+    def clearance_s(self, scene: Scene) -> np.ndarray:
+        # Zero is allowed, so its opposite must fall just below zero.
+        return -clearance_s(self.part, scene) - 1e-30
+
+    def __str__(self) -> str:
+        return f"not ({self.part})"
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionConstraint(Value, Constraint):
+    """A plain ``function(observer, coords, times)`` that returns True where looking is allowed.
+
+    A function given in place of a constraint is wrapped in this automatically.
+    """
+
+    function: Callable[[Any, SkyCoord, Time], Any]
+    description: str | None = None
+
+    def __call__(self, observer: Any, coords: SkyCoord, times: Time) -> np.ndarray:
+        coords, times = as_coords(coords), as_time(times, "times")
+        allowed = np.asarray(self.function(observer, coords, times))
+        return allowed + np.zeros(np.broadcast_shapes(coords.shape, times.shape), bool)
+
+    def __str__(self) -> str:
+        return self.description or getattr(self.function, "__name__", repr(self.function))
+
+
+@dataclass(frozen=True, eq=False)
+class AstroplanConstraint(Value, Constraint):
+    """A constraint written for astroplan, run by astroplan. A score above zero allows.
+
+    One given in place of a constraint is wrapped in this automatically.
+    """
+
+    constraint: Any
+    only = "ground"
+
+    @offline()
+    def __call__(self, observer: Any, coords: SkyCoord, times: Time) -> np.ndarray:
+        self.check(observer)
+        coords, times = as_coords(coords), as_time(times, "times")
+        shape = np.broadcast_shapes(coords.shape, times.shape)
+        if times.ndim > 1:  # Some of astroplan's constraints loop over one axis of times.
+            coords, times = (np.broadcast_to(x, shape).ravel() for x in (coords, times))
+        # A fresh observer each time: astroplan's cache mistakes targets that share an RA.
+        score = self.constraint(observer.to_astroplan(), coords, times=times)
+        return (np.asarray(score) > 0).reshape(shape)
+
+    def __str__(self) -> str:
+        return f"astroplan {type(self.constraint).__name__}"
+
+
+def as_constraint(rule: Any) -> Constraint:
+    """Convert a constraint of ours, one of astroplan's, or a function."""
+    if isinstance(rule, Constraint):
+        return rule
+    if isinstance(rule, type):
+        raise InputError(f"{rule.__name__} is a class; call it to make a constraint")
+    if hasattr(rule, "compute_constraint"):
+        return AstroplanConstraint(rule)
+    if callable(rule):
+        return FunctionConstraint(rule)
+    raise InputError(
+        f"{rule!r} is not a constraint; give a Constraint or a function(observer, coords, times)"
+    )
+
+
+def as_constraints(rules: Any) -> tuple[Constraint, ...]:
+    """Convert None, one rule, or lists of rules."""
+    if rules is None:
+        return ()
+    if isinstance(rules, Iterable) and not isinstance(rules, str):
+        return tuple(part for rule in rules for part in as_constraints(rule))
+    return (as_constraint(rules),)

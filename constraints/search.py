@@ -1,0 +1,117 @@
+"""Find when a constraint holds, to a second, without sampling every second.
+
+A constraint reports its clearance: for how long its verdict surely stands. Between two samples
+that agree, and whose clearances together span the gap, nothing can have happened. Every other
+gap is halved until it is a second wide. So an occultation of a few seconds is found from samples
+that are minutes apart, and the work goes to the edges.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from .base import Constraint, clearance_s
+from .errors import InputError
+from .scene import SAMPLING_S, Scene, Viewer
+
+#: An edge is at least this far inside, so that it still holds once written to the millisecond.
+GUARD_S = 1e-3
+#: Samples in one block of targets by times: enough to hide NumPy's overheads, and no more.
+BLOCK = 1 << 18
+#: Limits on the samples of the first pass: for one target, and for all.
+MAX_TIMES, MAX_SAMPLES = 2_000_000, 2_000_000_000
+
+#: Clearance of targets, by index, at whole seconds since the start.
+Probe = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def find_windows(
+    constraint: Constraint,
+    observer: Viewer,
+    look: np.ndarray,
+    span_s: tuple[float, float],
+    step_s: float | None = None,
+    rolls_deg: np.ndarray | None = None,
+) -> list[np.ndarray]:
+    """For each of the ``(n, 3)`` directions, the ``(k, 2)`` allowed seconds since the start."""
+    start_s, end_s = span_s
+    length_s = round(end_s - start_s, 6)
+    observer.check_times(np.array(span_s))
+    stride_s = max(1, int(min(observer.steady_s(start_s, end_s), step_s or np.inf)))
+    last = int(np.ceil(length_s))
+    check_size(len(look), last // stride_s)
+    grid = np.append(np.arange(0, last, stride_s), last)
+
+    def probe(target: np.ndarray, second: np.ndarray) -> np.ndarray:
+        view = observer.viewpoint(start_s + np.minimum(second, length_s))
+        rolls = None if rolls_deg is None else rolls_deg[target]
+        scene = Scene(observer, view, look[target], rolls, step_s or SAMPLING_S)
+        return np.broadcast_to(clearance_s(constraint, scene) - GUARD_S, scene.shape)
+
+    windows: list[np.ndarray] = []
+    size = max(1, BLOCK // len(grid))
+    for first in range(0, len(look), size):
+        targets = np.arange(first, min(first + size, len(look)))
+        owner, edges = _intervals(probe, targets, grid)
+        edges_s = np.minimum(edges, length_s).astype(float)
+        bounds = np.searchsorted(owner, np.append(targets, targets[-1] + 1))
+        windows += [edges_s[a:b] for a, b in pairwise(bounds)]
+    return windows
+
+
+def check_size(targets: int, times: float) -> None:
+    """Refuse a request that would not finish."""
+    if times > MAX_TIMES or targets * times > MAX_SAMPLES:
+        raise InputError(
+            f"{targets} targets at {times:.0f} times is past the limit of {MAX_TIMES:.0e} times "
+            f"and {MAX_SAMPLES:.0e} in all; shorten the span or lengthen the step"
+        )
+
+
+def _intervals(probe: Probe, targets: np.ndarray, grid: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each allowed interval's target, and its first and last allowed second, in order."""
+    clear = probe(targets[:, np.newaxis], grid)
+    at_start, at_end = targets[clear[:, 0] >= 0], targets[clear[:, -1] >= 0]
+    owners = [at_start, at_end]
+    seconds = [np.full(len(at_start), grid[0]), np.full(len(at_end), grid[-1])]
+
+    row, column = np.nonzero(_unsettled(clear[:, :-1], clear[:, 1:], np.diff(grid)))
+    # A gap is its target, its two ends, and the clearance at each.
+    gaps = [
+        targets[row],
+        grid[column],
+        grid[column + 1],
+        clear[row, column],
+        clear[row, column + 1],
+    ]
+    while len(gaps[0]):
+        target, early, late, before, after = gaps
+        narrow = late - early == 1
+        edge = narrow & ((before >= 0) != (after >= 0))
+        owners.append(target[edge])
+        seconds.append(np.where(before >= 0, early, late)[edge])
+        if narrow.all():
+            break
+        target, early, late, before, after = (x[~narrow] for x in gaps)
+        middle = (early + late) // 2
+        between = probe(target, middle)
+        left, right = (
+            (target, early, middle, before, between),
+            (target, middle, late, between, after),
+        )
+        keep_left = _unsettled(before, between, middle - early)
+        keep_right = _unsettled(between, after, late - middle)
+        gaps = [np.append(a[keep_left], b[keep_right]) for a, b in zip(left, right, strict=True)]
+
+    owner, second = np.concatenate(owners), np.concatenate(seconds)
+    order = np.lexsort((second, owner))
+    owner, edges = owner[order][::2], second[order].reshape(-1, 2)
+    lasting = edges[:, 1] > edges[:, 0]
+    return owner[lasting], edges[lasting]
+
+
+def _unsettled(before: np.ndarray, after: np.ndarray, width_s: np.ndarray) -> np.ndarray:
+    return ((before >= 0) != (after >= 0)) | (np.abs(before) + np.abs(after) < width_s)

@@ -1,0 +1,115 @@
+"""Constraints on where a target lies on the sky, and on how bright the sky is there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import erfa
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+
+from .base import Constraint
+from .bodies import drift_deg_s
+from .clock import J2000_JD
+from .errors import InputError
+from .limits import AngleLimits, as_bounded, check_limits, describe, forever, within
+from .quantities import as_time
+from .scene import Scene, Viewer
+from .values import Value
+from .vectors import as_coords, spherical_deg
+
+#: From ICRS to the mean ecliptic and equinox of J2000.
+TO_ECLIPTIC = erfa.ecm06(J2000_JD, 0)
+
+
+class RightAscensionConstraint(AngleLimits):
+    """The ICRS right ascension lies on the arc from `min` up to `max`, through 0 if need be."""
+
+    subject = "right ascension"
+    extent_deg = (0, 360)
+    wraps = True
+
+    def clearance_s(self, scene: Scene) -> np.ndarray:
+        return forever(self.spare_deg(spherical_deg(scene.look)[0]))
+
+
+class DeclinationConstraint(AngleLimits):
+    """The ICRS declination lies from `min` to `max`."""
+
+    subject = "declination"
+    extent_deg = (-90, 90)
+
+    def clearance_s(self, scene: Scene) -> np.ndarray:
+        return forever(self.spare_deg(spherical_deg(scene.look)[1]))
+
+
+class GalacticLatitudeConstraint(AngleLimits):
+    """The angle from the Galactic plane, north or south, lies from `min` to `max`."""
+
+    subject = "|Galactic latitude|"
+    extent_deg = (0, 90)
+
+    def clearance_s(self, scene: Scene) -> np.ndarray:
+        _, latitude = erfa.icrs2g(*erfa.c2s(scene.look))
+        return forever(self.spare_deg(np.abs(np.degrees(latitude))))
+
+
+class EclipticLatitudeConstraint(AngleLimits):
+    """The angle from the J2000 ecliptic, north or south, lies from `min` to `max`."""
+
+    subject = "|ecliptic latitude|"
+    extent_deg = (0, 90)
+
+    def clearance_s(self, scene: Scene) -> np.ndarray:
+        return forever(self.spare_deg(np.abs(spherical_deg(scene.look @ TO_ECLIPTIC.T)[1])))
+
+
+class HelioeclipticLongitudeConstraint(AngleLimits):
+    """The ecliptic longitude from the Sun's, east or west, lies from `min` to `max`."""
+
+    subject = "|helioecliptic longitude|"
+
+    def clearance_s(self, scene: Scene) -> np.ndarray:
+        target_deg, _ = spherical_deg(scene.look @ TO_ECLIPTIC.T)
+        sun_deg, _ = spherical_deg(scene.view.body("sun") @ TO_ECLIPTIC.T)
+        apart_deg = np.abs((target_deg - sun_deg + 180) % 360 - 180)
+        return self.spare_deg(apart_deg) / drift_deg_s(scene, "sun")
+
+
+@dataclass(frozen=True, eq=False)
+class SkyBackgroundConstraint(Value, Constraint):
+    """The sky in `band` lies from `min` to `max` AB mag/arcsec², by the observer's camera.
+
+    Magnitudes run backwards: ``min=20`` asks for a sky darker than 20 mag/arcsec².
+    """
+
+    band: str
+    min: float | None = None
+    max: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("min", "max"):
+            if (value := getattr(self, name)) is not None:
+                if getattr(value, "unit", None) in (u.mag, u.ABmag, u.mag / u.arcsec**2):
+                    value = value.value
+                limit = as_bounded(value, u.one, f"SkyBackgroundConstraint {name}", -10, 40)
+                self._settle(**{name: float(limit)})
+        check_limits(self, self.min, self.max)
+
+    def check(self, observer: Viewer) -> None:
+        if (camera := getattr(observer, "camera", None)) is None:
+            raise InputError(f"SkyBackgroundConstraint needs a camera; give {observer.name} one")
+        camera.band(self.band)
+
+    def __call__(self, observer: Any, coords: SkyCoord, times: Time) -> np.ndarray:
+        self.check(observer)
+        coords, times = as_coords(coords), as_time(times, "times")
+        sky_mag = observer.camera.rates(observer, self.band, coords, times).sky_mag
+        shape = np.broadcast_shapes(coords.shape, times.shape)
+        return within(np.broadcast_to(sky_mag, shape), self.min, self.max) >= 0
+
+    def __str__(self) -> str:
+        return describe(f"{self.band} sky", self.min, self.max) + " mag/arcsec2"

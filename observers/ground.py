@@ -1,0 +1,208 @@
+"""Telescopes on the ground."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import erfa
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import AltAz, Angle, EarthLocation, Longitude, SkyCoord
+from astropy.time import Time
+
+from ..constraints import InputError
+from ..constraints.clock import DAY_S, J2000_JD, to_clock
+from ..constraints.limits import as_bounded
+from ..constraints.quantities import as_time, offline
+from ..constraints.scene import Scene
+from ..constraints.timing import as_timezone
+from .almanac import HORIZON, Almanac
+from .ephemeris import ut1_days
+from .observer import Observer
+from .sites import find_site
+from .viewpoints import GroundViewpoint
+
+#: Refraction is worked out at this wavelength, astropy's default.
+WAVELENGTH_UM = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class GroundObserver(Observer, Almanac):
+    """A telescope at a fixed site. See `Observer` for the arguments not listed here.
+
+    Parameters
+    ----------
+    site
+        An EarthLocation. See also `at_site`, `from_coordinates` and `from_astroplan`.
+    timezone
+        An IANA name such as "Europe/Rome", or a tzinfo.
+    pressure, temperature, relative_humidity
+        The air, for refraction of targets. With no pressure, the default, altitudes are geometric.
+
+    Examples
+    --------
+    >>> palomar = GroundObserver.at_site("Palomar")
+    >>> dusk, dawn = palomar.tonight("2025-03-01 00:00", horizon=-18 * u.deg)
+    >>> print(f"{palomar.local_time(dusk):%H:%M %Z}")
+    19:05 PST
+    """
+
+    site: EarthLocation
+    timezone: str | dt.tzinfo = "UTC"
+    pressure: u.Quantity = field(default="0 hPa", kw_only=True)
+    temperature: u.Quantity = field(default_factory=lambda: 0 * u.deg_C, kw_only=True)
+    relative_humidity: float = field(default=0.0, kw_only=True)
+    on_ground = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.site, EarthLocation) or not self.site.isscalar:
+            raise InputError(
+                "site must be one EarthLocation; or use GroundObserver.at_site or .from_coordinates"
+            )
+        if not abs(self.site.height) < 100 * u.km:
+            raise InputError(
+                f"site is {self.site.height.to(u.km):.0f} from sea level; check its units, or use "
+                "a SpaceObserver"
+            )
+        as_timezone(self.timezone)
+        temperature = self.temperature
+        if getattr(temperature, "unit", None) == u.K:
+            temperature = temperature.to(u.deg_C, u.temperature())
+        humidity = as_bounded(self.relative_humidity, u.one, "relative_humidity", 0, 1)
+        self._settle(
+            pressure=as_bounded(self.pressure, u.hPa, "pressure", 0, 1200),
+            temperature=as_bounded(temperature, u.deg_C, "temperature", -100, 100),
+            relative_humidity=float(humidity),
+        )
+        super().__post_init__()
+
+    @classmethod
+    def from_coordinates(
+        cls, longitude: Any, latitude: Any, elevation: Any = "0 m", **kwargs: Any
+    ) -> Self:
+        """At geodetic `longitude` (east positive) and `latitude`: angles, or text like "33d21m"."""
+        site = EarthLocation.from_geodetic(
+            as_bounded(_sexagesimal(longitude), u.deg, "longitude", -360, 360),
+            as_bounded(_sexagesimal(latitude), u.deg, "latitude", -90, 90),
+            as_bounded(elevation, u.m, "elevation", -1000, 100_000),
+        )
+        return cls(site, **kwargs)
+
+    @classmethod
+    def at_site(cls, site_name: str, **kwargs: Any) -> Self:
+        """At one of the built-in major observatories, in its time zone."""
+        name, site = find_site(site_name)
+        location = EarthLocation.from_geodetic(site.longitude_deg, site.latitude_deg, site.height_m)
+        defaults: dict[str, Any] = {"name": name, "timezone": site.timezone}
+        return cls(location, **defaults | kwargs)
+
+    @classmethod
+    def from_astroplan(cls, observer: Any, **kwargs: Any) -> Self:
+        """With the site, time zone, name and air of an `astroplan.Observer`."""
+        if not isinstance(getattr(observer, "location", None), EarthLocation):
+            raise InputError(f"from_astroplan takes astroplan's Observer, not {observer!r}")
+        names = "name", "pressure", "temperature", "relative_humidity"
+        known = {name: value for name in names if (value := getattr(observer, name)) is not None}
+        known["timezone"] = getattr(observer.timezone, "zone", None) or observer.timezone
+        return cls(observer.location, **known | kwargs)
+
+    def to_astroplan(self) -> Any:
+        """The same site as a new `astroplan.Observer`."""
+        try:
+            import astroplan
+        except ImportError:
+            raise InputError("to_astroplan needs astroplan; install it") from None
+        return astroplan.Observer(
+            self.site,
+            timezone=self.timezone,
+            name=self.name,
+            pressure=self.pressure,
+            temperature=self.temperature,
+            relative_humidity=self.relative_humidity,
+        )
+
+    def location(self, times: Time) -> EarthLocation:
+        return np.broadcast_to(self.site, to_clock(times).shape, subok=True).copy()
+
+    def zenith(self, times: Time) -> np.ndarray:
+        """Unit vectors straight up, along the ICRS axes: ``(..., 3)``."""
+        return self.viewpoint(to_clock(times)).zenith
+
+    def horizontal(self, coords: SkyCoord, times: Time) -> tuple[np.ndarray, np.ndarray]:
+        """Altitude and azimuth in degrees, as plain arrays. The arguments broadcast."""
+        scene = Scene.of(self, coords, times)
+        return scene.ground.horizontal_deg(scene.look)
+
+    def altaz(self, time: Time, target: SkyCoord | None = None) -> SkyCoord | AltAz:
+        """`target` in the site's AltAz frame; with no target, the frame. Arguments broadcast."""
+        frame = AltAz(
+            obstime=as_time(time, "time"),
+            location=self.site,
+            pressure=self.pressure,
+            temperature=self.temperature,
+            relative_humidity=self.relative_humidity,
+            obswl=WAVELENGTH_UM * u.micron,
+        )
+        return frame if target is None else _in_frame(frame, *self.horizontal(target, time))
+
+    def sun_altaz(self, time: Time) -> SkyCoord:
+        """The direction of the Sun, in the site's AltAz frame."""
+        view = self.viewpoint(to_clock(time, "time"))
+        return _in_frame(self.altaz(time), *view.body_horizontal_deg("sun"))
+
+    def moon_altaz(self, time: Time) -> SkyCoord:
+        """The direction of the Moon, in the site's AltAz frame."""
+        view = self.viewpoint(to_clock(time, "time"))
+        return _in_frame(self.altaz(time), *view.body_horizontal_deg("moon"))
+
+    def moon_illumination(self, time: Time) -> np.ndarray:
+        """The lit fraction of the Moon's disc, from 0 at new Moon to 1 at full."""
+        return self.viewpoint(to_clock(time, "time")).moon_illumination()
+
+    def target_is_up(
+        self, time: Time, target: SkyCoord, horizon: u.Quantity = HORIZON
+    ) -> np.ndarray:
+        """Whether `target` is above the altitude `horizon`. The arguments broadcast."""
+        horizon = as_bounded(horizon, u.deg, "horizon", -90, 90)
+        return self.horizontal(target, time)[0] > horizon.value
+
+    def target_hour_angle(self, time: Time, target: SkyCoord) -> Longitude:
+        """The apparent hour angle, from -12 h in the east to +12 h. The arguments broadcast."""
+        scene = Scene.of(self, target, time)
+        hours = scene.ground.hour_angle_deg(scene.look) / 15
+        return Longitude(hours, u.hourangle, wrap_angle=180 * u.deg)
+
+    def local_sidereal_time(self, time: Time) -> Longitude:
+        """The local apparent sidereal time."""
+        clock_s = to_clock(time, "time")
+        greenwich = erfa.gst06a(J2000_JD, ut1_days(clock_s), J2000_JD, clock_s / DAY_S)
+        return Longitude((greenwich + self.site.lon.rad) * u.rad, u.hourangle)
+
+    @offline()
+    def local_time(self, time: Time) -> Any:
+        """`time` as a datetime, or an array of them, in the observer's time zone."""
+        zone = as_timezone(self.timezone)
+        return as_time(time, "time").to_datetime(zone, leap_second_strict="silent")
+
+    @cached_property
+    def _site_km(self) -> np.ndarray:
+        return np.array([axis.to_value(u.km) for axis in self.site.geocentric])
+
+    def viewpoint(self, clock_s: np.ndarray) -> GroundViewpoint:
+        air = self.pressure.value, self.temperature.value, self.relative_humidity
+        return GroundViewpoint(clock_s, self._site_km, erfa.refco(*air, WAVELENGTH_UM))
+
+
+def _in_frame(frame: AltAz, altitude_deg: np.ndarray, azimuth_deg: np.ndarray) -> SkyCoord:
+    return SkyCoord(azimuth_deg * u.deg, altitude_deg * u.deg, frame=frame)
+
+
+def _sexagesimal(value: Any) -> Any:
+    """Parse text like "33d21m26s". Anything else is left for the usual checks."""
+    try:
+        return Angle(value) if isinstance(value, str) else value
+    except (ValueError, u.UnitsError):
+        return value

@@ -1,0 +1,187 @@
+"""What every telescope has in common, on the ground or in space."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import EarthLocation, SkyCoord
+from astropy.time import Time
+
+from ..constraints import And, Constraint, Explanation, InputError, Segments
+from ..constraints.base import as_constraints, clearance_s, spread
+from ..constraints.clock import interval, to_clock
+from ..constraints.limits import as_bounded
+from ..constraints.quantities import as_quantity, as_seconds
+from ..constraints.scene import Scene
+from ..constraints.search import find_windows
+from ..constraints.values import Value
+from ..constraints.vectors import as_coords, unit_vectors
+from .viewpoints import Viewpoint
+
+if TYPE_CHECKING:
+    from .footprints import Footprint
+    from .grids import FieldGrid
+    from .photometry import Camera
+    from .slews import Slew
+
+#: The longest first step of a search for segments.
+STEADY_S = 1800.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Observer(Value, ABC):
+    """A telescope: the base of `GroundObserver` and `SpaceObserver`.
+
+    Observers are immutable; `dataclasses.replace` makes a changed copy.
+
+    Parameters
+    ----------
+    name
+        What plans call it.
+    constraints
+        One, a list, or None. All must hold. Functions and astroplan's constraints will do.
+    footprint, fields
+        The shape of its field of view, and the grid of its pointings.
+    slew
+        How long it takes to move; None is no time at all.
+    camera
+        How deep it sees.
+    free_pointing
+        Whether it may point off its grid.
+    roll_range
+        How far it may turn from the nominal roll; 180° allows any roll.
+    """
+
+    name: str = "observer"
+    constraints: tuple[Constraint, ...] = ()
+    footprint: Footprint | None = None
+    fields: FieldGrid | None = None
+    slew: Slew | None = None
+    camera: Camera | None = None
+    free_pointing: bool = True
+    roll_range: u.Quantity = "0 deg"
+
+    on_ground: ClassVar[bool]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"an observer's name must be some text, not {self.name!r}")
+        self._settle(
+            constraints=as_constraints(self.constraints),
+            roll_range=as_bounded(self.roll_range, u.deg, "roll_range", 0, 180),
+        )
+        And(self.constraints).check(self)
+
+    def constrained(self, *constraints: Any) -> Self:
+        """A copy that obeys these constraints as well as its own."""
+        return replace(self, constraints=self.constraints + as_constraints(constraints))
+
+    def observability(
+        self, coords: SkyCoord, start: Time, end: Time, step: u.Quantity | None = None
+    ) -> Segments | list[Segments]:
+        """Find when targets can be observed, from `start` to `end`.
+
+        Edges are whole seconds after `start`, rounded inward.
+
+        Parameters
+        ----------
+        coords
+            One target gives one `Segments`. Several give a list, flattened in C order.
+        start, end
+            The span to search.
+        step
+            How often to sample constraints that only say yes or no, such as your own; a minute
+            by default. The built-in geometric and timing constraints need no step.
+        """
+        coords, span_s = as_coords(coords), interval(start, end)
+        windows = self.windows(coords, start, end, step)
+        segments = [Segments.on_clock(span_s[0] + window, span_s) for window in windows]
+        return segments[0] if coords.isscalar else segments
+
+    def windows(
+        self,
+        coords: SkyCoord,
+        start: Time,
+        end: Time,
+        step: u.Quantity | None = None,
+        rolls: u.Quantity | None = None,
+    ) -> list[np.ndarray]:
+        """Like `observability`, as a list of ``(n, 2)`` arrays of seconds since `start`.
+
+        `rolls`, one for each target, replace the nominal roll in roll constraints.
+        """
+        look, rolls_deg = unit_vectors(coords).reshape(-1, 3), None
+        if step is not None and not 1 <= as_seconds(step, "step") < np.inf:
+            raise InputError(f"step must be a second or more, and finite, not {step}")
+        step_s = None if step is None else as_seconds(step, "step")
+        if rolls is not None:
+            rolls_deg = np.ravel(as_quantity(rolls, u.deg, "rolls").value)
+            if len(rolls_deg) not in (1, len(look)):
+                raise InputError(f"{len(look)} coords need as many rolls, not {len(rolls_deg)}")
+            rolls_deg = np.broadcast_to(rolls_deg, len(look))
+        rule, span_s = And(self.constraints), interval(start, end)
+        return find_windows(rule, self, look, span_s, step_s, rolls_deg)
+
+    def allows(
+        self, coords: SkyCoord, times: Time, rolls: u.Quantity | None = None
+    ) -> dict[str, np.ndarray]:
+        """The verdict of each constraint, by its description. The arguments broadcast."""
+        scene = Scene.of(self, coords, times, rolls)
+        parts = And(self.constraints).described()
+        return {name: spread(clearance_s(part, scene) >= 0, scene) for name, part in parts.items()}
+
+    def explain(
+        self, coord: SkyCoord, start: Time, end: Time, step: u.Quantity | None = None
+    ) -> Explanation:
+        """Find which constraints block one target, and when. See `observability`."""
+        coord, span_s = as_coords(coord), interval(start, end)
+        if coord.size != 1:
+            raise InputError(f"explain takes one target, not {coord.size}; call it for each")
+
+        def allowed(*constraints: Constraint) -> Segments:
+            (window,) = replace(self, constraints=constraints).windows(coord, start, end, step)
+            return Segments.on_clock(span_s[0] + window, span_s)
+
+        parts = And(self.constraints).described()
+        blocked = {name: ~allowed(part) for name, part in parts.items()}
+        return Explanation(allowed(*self.constraints), blocked)
+
+    def roll(self, coords: SkyCoord, time: Time) -> u.Quantity:
+        """The nominal roll: +y square to the Sun and +z away from it; 0 on the ground.
+
+        Roll is the position angle of +z, east of north. The arguments broadcast.
+        """
+        scene = Scene.of(self, coords, time)
+        return scene.view.roll_deg(scene.look) * u.deg
+
+    def sun(self, times: Time) -> np.ndarray:
+        """Vectors from the observer to the Sun, in km along the ICRS axes: ``(..., 3)``."""
+        return self._view(times).body("sun")
+
+    def moon(self, times: Time) -> np.ndarray:
+        """Vectors from the observer to the Moon, in km along the ICRS axes: ``(..., 3)``."""
+        return self._view(times).body("moon")
+
+    @abstractmethod
+    def location(self, times: Time) -> EarthLocation:
+        """Where the observer is, in the Earth-fixed frame, with the shape of `times`."""
+
+    def _view(self, times: Time) -> Viewpoint:
+        clock_s = to_clock(times)
+        self.check_times(clock_s)
+        return self.viewpoint(clock_s)
+
+    # The rest is how constraints see an observer: `skyplan.constraints.scene.Viewer`.
+
+    @abstractmethod
+    def viewpoint(self, clock_s: np.ndarray) -> Viewpoint: ...
+
+    def check_times(self, clock_s: np.ndarray) -> None:
+        return None
+
+    def steady_s(self, start_s: float, end_s: float) -> float:
+        return STEADY_S
