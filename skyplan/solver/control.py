@@ -1,0 +1,66 @@
+"""When to stop, and who hears of progress."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Progress(NamedTuple):
+    """Where a run stands. `value` is the solver's own figure for its best plan so far."""
+
+    seconds: float
+    stage: str
+    value: float
+    bound: float
+
+
+@dataclass
+class Control:
+    """The clock, the interrupt flag and the progress record of one run."""
+
+    timelimit_s: float = float("inf")
+    listener: Callable[[Progress], None] | None = None
+    began: float = field(default_factory=time.monotonic)
+    interrupted: bool = False
+    history: list[Progress] = field(default_factory=list)
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self.began
+
+    @property
+    def remaining_s(self) -> float:
+        return 0.0 if self.interrupted else max(self.timelimit_s - self.elapsed_s, 0.0)
+
+    @property
+    def stopped(self) -> bool:
+        return self.remaining_s == 0
+
+    def report(self, stage: str, value: float, bound: float) -> None:
+        self.history.append(Progress(self.elapsed_s, stage, value, bound))
+        if self.listener:
+            self.listener(self.history[-1])
+
+    @contextmanager
+    def catching_interrupt(self) -> Iterator[None]:
+        """Make the first Ctrl-C end the search with its best plan. A second one is a real one."""
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def interrupt(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,96 @@
+"""The worth of regions in the allocation MILP, by cuts that are added as they are needed.
+
+Regions that the same candidates cover share one variable. For any threshold, their worth is at
+most the threshold plus what each chosen candidate gives above it, and for any choice of
+candidates some threshold makes that exact.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from .model import Model
+from .problem import Floats, Ints, Problem
+
+
+def patches_of(offsets: Ints, regions: Ints, count: int) -> Ints:
+    """Number `count` regions so that two are alike exactly when the same candidates cover them."""
+    # Sums of random 64-bit keys tell the sets apart, but for a chance of about count**2 / 2**64.
+    keys = np.random.default_rng(0).integers(0, 2**64, len(offsets) - 1, np.uint64)
+    signature = np.zeros(count, np.uint64)
+    np.add.at(signature, regions, np.repeat(keys, np.diff(offsets)))
+    return np.unique(signature, return_inverse=True)[1]
+
+
+class CoverageCuts:
+    def __init__(self, model: Model, problem: Problem, share: Ints) -> None:
+        self.model, self.problem, self.share = model, problem, share
+        self.patch = patches_of(problem.offsets, problem.regions, problem.floor.shape[1])
+        self.count = int(self.patch.max()) + 1
+        best = problem.floor.astype(float)
+        for group, table in enumerate(problem.values):
+            np.maximum.at(best[group], problem.regions, table[-1].astype(float))
+        # Each variable is a fraction of its patch's greatest worth, which keeps rows well scaled.
+        self.most = np.bincount(self.patch, best.min(axis=0), self.count)
+        self.worth = model.variables(self.count, worth=self.most)
+
+        key = self.patch[problem.regions] * len(problem) + problem.owner
+        pairs, pair = np.unique(key, return_inverse=True)
+        self.pair_patch, self.pair_candidate = np.divmod(pairs, len(problem))
+        self.to_pairs = sparse.csr_array((np.ones(len(key)), (pair, np.arange(len(key)))))
+
+    def add(self, threshold: Floats, weight: Floats, x: Floats | None = None) -> int:
+        """Add the cuts of these thresholds: all of them, or those that `x` breaks."""
+        problem = self.problem
+        weight = weight / weight.sum(axis=0, dtype=float)
+        threshold = np.maximum(threshold, problem.floor)
+        above = sum(
+            np.maximum(table - have[problem.regions], 0) * part[problem.regions]
+            for table, have, part in zip(problem.values, threshold, weight, strict=True)
+        )
+        scale = 1 / np.maximum(self.most, 1e-300)
+        gain = (self.to_pairs @ np.transpose(above)) * scale[self.pair_patch, None]
+        base = np.bincount(self.patch, (weight * threshold).sum(axis=0), self.count) * scale
+        share = self.share[self.pair_candidate]
+
+        wanted = (self.most > 0) & (base < 1)
+        if x is not None:
+            allowed = base + np.bincount(self.pair_patch, (gain * x[share]).sum(axis=1), self.count)
+            broken = (x[self.worth] - allowed) * self.most
+            total = x[self.worth] @ self.most
+            if np.maximum(broken, 0).sum() < 2e-4 * total:
+                return 0
+            wanted &= broken > 1e-4 * total / self.count
+        row, used = np.cumsum(wanted) - 1, wanted[self.pair_patch]
+        self.model.rows(
+            int(wanted.sum()),
+            (row[wanted], self.worth[wanted], 1),
+            # Solvers drop tiny coefficients; rounding them up instead keeps the cut valid.
+            (row[self.pair_patch[used], None], share[used], -_at_least(gain[used], 1e-7)),
+            upper=base[wanted],
+        )
+        return int(wanted.sum())
+
+    def separate(self, x: Floats) -> int:
+        """Add the cuts that are exact at `x`, where it breaks them."""
+        problem = self.problem
+        level, entry = np.nonzero((x[self.share] > 1e-7).T[:, problem.owner])
+        amount, region = x[self.share][problem.owner[entry], level], problem.regions[entry]
+        threshold, worth = problem.floor.astype(float), problem.floor.astype(float)
+        size = problem.floor.shape[1]
+        before = np.append(0, np.cumsum(np.bincount(region, amount, size)))
+        for group, table in enumerate(problem.values):
+            # A region is filled from its best offer down; the threshold is the offer that fills it.
+            value = table[level, entry]
+            order = np.lexsort((-value, region))
+            full = order[np.cumsum(amount[order]) - before[region[order]] > 1 + 1e-6]
+            np.maximum.at(threshold[group], region[full], value[full].astype(float))
+            gained = amount * np.maximum(value - threshold[group, region], 0)
+            worth[group] = threshold[group] + np.bincount(region, gained, size)
+        worst = worth.argmin(axis=0) == np.arange(len(worth))[:, None]
+        return self.add(threshold, worst.astype(float), x)
+
+
+def _at_least(values: Floats, least: float) -> Floats:
+    return np.where(values > 0, np.maximum(values, least), 0)

@@ -1,0 +1,233 @@
+"""Prices for time and for regions: the multipliers of the allocation model's Lagrangian dual.
+
+Given a price for a second in each slot and a threshold for each region, every candidate can decide
+alone whether and how deep to observe. Any prices give a bound (see `bound`); these are found by
+letting the candidates decide softly, and raising the price of whatever is then oversubscribed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .control import Control
+from .problem import Floats, Ints, Problem
+from .timetable import Batch, batches, budget_capacities, capacities
+
+#: The softness of decisions, as a share of what is at stake, in successive rounds.
+SOFTNESS = (0.2, 0.1, 0.05, 0.025, 0.012, 0.006)
+MOMENTUM = 0.8
+
+
+@dataclass(frozen=True)
+class Prices:
+    #: Shape (groups, regions). A candidate is credited only with what it gives above this.
+    threshold: Floats
+    #: Shape (groups, regions), summing to one over the groups.
+    weight: Floats
+    #: For each telescope, the price of a second in each slot.
+    time: list[Floats]
+    #: The price of a second of each budget.
+    budget: Floats
+    #: Shape (candidates, levels): how much of each choice the relaxation takes.
+    share: Floats
+
+    def per_second(self, telescope: int, account: int) -> Floats:
+        return self.time[telescope] + self.budget[account]
+
+    def least_costs(self, problem: Problem, batch: Batch, level: Floats) -> Floats:
+        """The price of all visits at levels (members, n), in their cheapest slots."""
+        price = self.per_second(batch.telescope, batch.account)
+        return batch.cheapest(batch.durations(problem, level) * price[:, None, None])
+
+    def costs(self, problem: Problem) -> Floats:
+        """The price of each candidate at each level; infinite where it cannot be reached."""
+        costs = np.empty((len(problem), problem.levels))
+        for batch in batches(problem):
+            costs[batch.members] = self.least_costs(problem, batch, np.arange(problem.levels))
+        return costs
+
+    def subset(self, chosen: Ints) -> Prices:
+        return replace(self, share=self.share[chosen])
+
+
+def first_prices(problem: Problem) -> Prices:
+    """One price for each telescope, at which candidates that ignore each other overfill it."""
+    groups = len(problem.floor)
+    prices = Prices(
+        threshold=problem.floor.astype(problem.values.dtype),
+        weight=np.full(problem.floor.shape, 1 / groups, problem.values.dtype),
+        time=[np.ones(len(telescope.edges) - 1) for telescope in problem.telescopes],
+        budget=np.zeros(len(problem.budgets)),
+        share=np.zeros((len(problem), problem.levels)),
+    )
+    seconds, gains = prices.costs(problem), problem.gains(prices.threshold, prices.weight)
+    c, rate = problem.candidates, (gains / seconds).max() + 1e-300
+    trial = rate * np.geomspace(1, 1e-6, 61)
+    for index, capacity in enumerate(capacities(problem)):
+        mine = c.telescope == index
+        gain, time = gains[mine], seconds[mine]
+        supply = min(capacity.sum(), problem.budgets[np.unique(c.account[mine])].sum())
+        for price in trial:
+            profit = gain - price * time
+            taken = np.take_along_axis(time, profit.argmax(axis=1)[:, None], 1)[:, 0]
+            if taken[profit.max(axis=1) > 0].sum() > 2 * supply:
+                break
+        prices.time[index][:] = price
+        prices.budget[c.account[mine]] = price
+    prices.budget[~np.isfinite(problem.budgets)] = 0
+    return prices
+
+
+def refined(problem: Problem, prices: Prices, control: Control, steps: int) -> Prices:
+    """Better prices, after `steps` steps at each softness."""
+    supply = capacities(problem)
+    for softness in SOFTNESS:
+        if control.stopped:
+            break
+        # Only candidates that come near to paying their way can matter in the next few steps.
+        merit = problem.gains(prices.threshold, prices.weight) / prices.costs(problem)
+        active = np.flatnonzero(merit.max(axis=1) > min(1, merit.max()) * (0.75 - 3 * softness))
+        if not len(active):
+            break
+        market = _Market(problem.subset(active), prices.subset(active), supply)
+        found = market.run(softness, steps, control)
+        share = np.zeros_like(prices.share)
+        share[active] = found.share
+        prices = replace(found, share=share)
+    return prices
+
+
+class _Market:
+    """Gradient descent, with momentum, on a smoothed dual."""
+
+    def __init__(self, problem: Problem, prices: Prices, supply: list[Floats]) -> None:
+        self.problem, self.prices, self.supply = problem, prices, supply
+        self.tables = []
+        for batch in batches(problem):
+            duration = batch.durations(problem, np.arange(problem.levels)).astype(np.float32)
+            finite = np.where(np.isfinite(duration), duration, 0)
+            self.tables.append((batch, duration, finite, np.isinf(batch.cheapest(duration))))
+        self.typical = np.zeros(problem.floor.shape, problem.values.dtype)
+        for group, table in enumerate(problem.values):
+            np.maximum.at(self.typical[group], problem.regions, table.mean(axis=0))
+        self.alone = problem.gains(problem.floor, prices.weight)
+
+    def run(self, softness: float, steps: int, control: Control) -> Prices:
+        problem, prices = self.problem, self.prices
+        threshold, weight = prices.threshold.copy(), prices.weight.copy()
+        sizes = np.cumsum([len(slots) for slots in self.supply])
+        supply = np.concatenate([*self.supply, budget_capacities(problem)])
+        price = np.concatenate([*prices.time, prices.budget])
+        least = np.where(price > 0, price.max() * 1e-9, 0)
+        drift, trend = np.zeros_like(threshold), np.zeros_like(price)
+        mean_share = prices.share
+        for step in range(steps):
+            *time, budget = np.split(price, sizes)
+            prices = Prices(threshold, weight, time, budget, mean_share)
+            if control.stopped:
+                break
+            gains, above = self._gains(prices)
+            share, demand = self._decide(prices, gains, softness)
+            mean_share = share if step == 0 else 0.8 * mean_share + 0.2 * share
+            pace = softness * (1 - 0.8 * step / steps)
+
+            surplus = np.clip(self._cover(share, above) - 1, -1, 1)
+            drift = MOMENTUM * drift + surplus * (threshold + 0.2 * self.typical)
+            drift[(threshold <= problem.floor) & (drift < 0)] = 0
+            threshold = np.maximum(threshold + pace * drift, problem.floor, dtype=drift.dtype)
+            if len(weight) > 1:
+                weight = self._reweighted(prices, share, pace)
+
+            shortage = np.clip(demand / np.maximum(supply, 1e-9) - 1, -1, 1)
+            trend = 0.5 * trend + 0.5 * shortage + self._common_shortage(price, demand, sizes)
+            price = np.maximum(price * np.exp(pace * trend), least)
+        return prices
+
+    def _common_shortage(self, price: Floats, demand: Floats, sizes: Ints) -> Floats:
+        """Visits flee any one dear slot, so a telescope's price level needs a push of its own."""
+        push = np.zeros_like(price)
+        for end, supply in zip(sizes, self.supply, strict=True):
+            slots = slice(end - len(supply), end)
+            if (offered := price[slots] @ supply) > 0:
+                push[slots] = np.clip(price[slots] @ demand[slots] / offered - 1, -1, 1)
+        return push
+
+    def _gains(self, prices: Prices) -> tuple[Floats, list[Ints]]:
+        """Each choice's credit, and for each entry the number of levels above its threshold."""
+        problem = self.problem
+        gains, above = np.zeros((problem.levels, len(problem))), []
+        for group, table in enumerate(problem.values):
+            have = prices.threshold[group][problem.regions]
+            count = np.zeros(len(have), np.int16)
+            weight = prices.weight[group][problem.regions] if len(problem.values) > 1 else None
+            rows = max(2**17 // len(have), 1)
+            for low in range(0, problem.levels, rows):
+                added = table[low : low + rows] - have
+                count += (added > 0).sum(axis=0, dtype=np.int16)
+                np.maximum(added, 0, out=added)
+                if weight is not None:
+                    added *= weight
+                gains[low : low + rows] += np.add.reduceat(added, problem.offsets[:-1], axis=1)
+            above.append(count)
+        return gains.T, above
+
+    def _decide(self, prices: Prices, gains: Floats, softness: float) -> tuple[Floats, Floats]:
+        """Each candidate's soft choice, and the seconds asked of every slot and budget."""
+        share = np.zeros_like(gains)
+        demand = [np.zeros_like(slots) for slots in prices.time] + [np.zeros_like(prices.budget)]
+        for batch, duration, finite, barred in self.tables:
+            price = prices.per_second(batch.telescope, batch.account)
+            scale = price.max()
+            relative = np.maximum(price / scale, 1e-12).astype(np.float32)
+            seconds = finite * batch.visits
+            if len(price) > 1:
+                cost = duration * relative[:, None, None]
+                with np.errstate(invalid="ignore"):
+                    regret = (1 - cost / cost.min(axis=0)) / np.float32(softness)
+                likelihood = np.exp(np.fmax(regret, np.float32(-70 / batch.visits)))
+                seconds = finite * batch.spread(likelihood * (finite > 0))
+            costs = np.where(barred, np.inf, scale * np.tensordot(relative, seconds, 1))
+
+            profit = gains[batch.members] - costs
+            best = profit.argmax(axis=1)[:, None]
+            stake = np.take_along_axis(costs + 0.2 * self.alone[batch.members], best, 1)
+            heat = softness * np.where(np.isfinite(stake), stake, 1) + 1e-300
+            top = np.take_along_axis(profit, best, 1)
+            # Levels compete among themselves first, so that many levels do not outvote "none".
+            odds = np.exp(np.maximum((profit - np.nan_to_num(top, neginf=0)) / heat * 2, -60))
+            odds[barred] = 0
+            taken = 0.5 + 0.5 * np.tanh(top / heat / 2)
+            chosen = taken * odds / np.maximum(odds.sum(axis=1, keepdims=True), 1e-300)
+            share[batch.members] = chosen
+            used = seconds.reshape(len(price), -1) @ chosen.ravel().astype(np.float32)
+            demand[batch.telescope] += used
+            demand[-1][batch.account] += used.sum()
+        return share, np.concatenate(demand)
+
+    def _cover(self, share: Floats, above: list[Ints]) -> Floats:
+        """How many times over each region is served above its threshold."""
+        problem = self.problem
+        from_top = np.zeros((len(problem), problem.levels + 1))
+        np.cumsum(share[:, ::-1], axis=1, out=from_top[:, 1:])
+        row = problem.owner * (problem.levels + 1)
+        size = problem.floor.shape[1]
+        cover = [np.bincount(problem.regions, from_top.ravel()[row + n], size) for n in above]
+        return np.array(cover, problem.values.dtype)
+
+    def _reweighted(self, prices: Prices, share: Floats, pace: float) -> Floats:
+        """Shift each region's weight toward the group that serves it worst."""
+        problem = self.problem
+        served = prices.threshold.copy()
+        taken = share.T.astype(served.dtype)
+        for group, table in enumerate(problem.values):
+            have = prices.threshold[group][problem.regions]
+            added = sum(
+                np.maximum(row - have, 0) * part[problem.owner]
+                for row, part in zip(table, taken, strict=True)
+            )
+            served[group] += np.bincount(problem.regions, added, served.shape[1])
+        scale = served.max(axis=0) + 0.05 * self.typical.max(axis=0) + 1e-30
+        weight = np.maximum(prices.weight * np.exp(-5 * pace * served / scale), 1e-4)
+        return weight / weight.sum(axis=0)
