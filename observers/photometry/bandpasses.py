@@ -1,0 +1,196 @@
+"""Throughput against wavelength."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from ...constraints.errors import InputError
+from ...constraints.quantities import as_quantity
+from ...constraints.values import Value
+from .checks import as_number, as_positive
+
+
+class Bandpass(Value):
+    """The fraction of the photons entering the aperture that are counted, by wavelength."""
+
+    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Wavelengths in Å and throughputs: linear between them, and zero outside."""
+        raise NotImplementedError
+
+    @property
+    def airmass(self) -> float:
+        """How much atmosphere the throughput already includes."""
+        return 0.0
+
+
+def _as_peak(value: Any) -> float:
+    peak = as_number(value, "peak")
+    if peak > 1:
+        raise InputError(f"peak is a fraction of at most 1, not {value}; divide percentages by 100")
+    return peak
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianBandpass(Bandpass):
+    """A bell-shaped throughput of height `peak` and standard deviation `sigma` about `center`."""
+
+    center: u.Quantity
+    sigma: u.Quantity
+    peak: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._settle(
+            center=as_positive(self.center, u.AA, "center"),
+            sigma=as_positive(self.sigma, u.AA, "sigma"),
+            peak=_as_peak(self.peak),
+        )
+        if self.sigma > self.center / 4:
+            raise InputError(
+                f"a Gaussian bandpass at {self.center} with sigma {self.sigma} reaches to zero "
+                "wavelength; use a BoxBandpass or a TabulatedBandpass"
+            )
+
+    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        center, sigma = self.center.value, self.sigma.value
+        wave_aa = np.linspace(max(center - 5.5 * sigma, center / 10), center + 5.5 * sigma, 1001)
+        return wave_aa, self.peak * np.exp(-0.5 * ((wave_aa - center) / sigma) ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class BoxBandpass(Bandpass):
+    """A constant throughput `peak` between the wavelengths `min` and `max`."""
+
+    min: u.Quantity
+    max: u.Quantity
+    peak: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._settle(
+            min=as_positive(self.min, u.AA, "min"),
+            max=as_positive(self.max, u.AA, "max"),
+            peak=_as_peak(self.peak),
+        )
+        if self.min >= self.max:
+            raise InputError(f"a bandpass needs min below max, not {self.min} and {self.max}")
+
+    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array([self.min.value, self.max.value]), np.full(2, self.peak)
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedBandpass(Bandpass):
+    """A `throughput` from 0 to 1 at each of the `wavelengths`, which may come in any order."""
+
+    wavelengths: u.Quantity
+    throughput: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        wavelengths = as_quantity(self.wavelengths, u.AA, "wavelengths")
+        throughput = as_quantity(self.throughput, u.one, "throughput").value
+        if wavelengths.ndim != 1 or throughput.shape != wavelengths.shape:
+            raise InputError(
+                f"a bandpass needs one throughput for each wavelength, not {throughput.size} "
+                f"for {wavelengths.size}"
+            )
+        if not np.all((wavelengths.value > 0) & np.isfinite(wavelengths.value)):
+            raise InputError("the wavelengths of a bandpass must be finite and more than zero")
+        if np.any((throughput < 0) | (throughput > 1)):
+            raise InputError("throughput is a fraction from 0 to 1; divide percentages by 100")
+        order = np.argsort(wavelengths.value, kind="stable")
+        self._settle(wavelengths=wavelengths[order], throughput=tuple(throughput[order].tolist()))
+        if np.trapezoid(self.throughput, self.wavelengths.value) == 0:
+            raise InputError("the bandpass lets no light through; check its throughput")
+
+    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        throughput = np.array(self.throughput)
+        lit = np.flatnonzero(throughput)
+        keep = slice(max(lit[0] - 1, 0), lit[-1] + 2)
+        return self.wavelengths.value[keep], throughput[keep]
+
+
+@dataclass(frozen=True, eq=False)
+class SpecliteBandpass(Bandpass):
+    """One of the curves that speclite ships, such as ``"lsst2023-r"``; read on first use."""
+
+    name: str
+
+    def _load(self) -> Any:
+        from speclite.filters import load_filter
+
+        try:
+            return load_filter(self.name)
+        except (ValueError, OSError):
+            raise InputError(
+                f"speclite has no bandpass {self.name!r}; its names look like 'lsst2023-r'"
+            ) from None
+
+    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        curve = self._load()
+        return np.asarray(curve.wavelength), np.asarray(curve.response)
+
+    @property
+    def airmass(self) -> float:
+        return float(self._load().meta.get("airmass") or 0)
+
+
+# Rough half-power edges in Å, for a filter that is known only by its name.
+_EDGES_AA = {
+    "FUV": (1350, 1750),
+    "NUV": (1950, 2750),
+    "u": (3300, 3950),
+    "g": (4000, 5500),
+    "r": (5500, 6950),
+    "i": (6950, 8300),
+    "z": (8200, 9250),
+    "y": (9300, 10200),
+    "U": (3300, 3950),
+    "B": (3900, 4850),
+    "V": (5050, 5900),
+    "R": (5650, 7200),
+    "I": (7250, 8800),
+    "J": (11700, 13300),
+    "H": (14900, 17800),
+    "K": (20000, 23200),
+    "clear": (4000, 8500),
+}
+# Optics, filter and detector together, in an ordinary imager.
+_TYPICAL_PEAK = 0.5
+
+
+def standard_bandpass(name: str) -> BoxBandpass:
+    """A box with the usual edges of the band called `name`."""
+    if name not in _EDGES_AA:
+        raise InputError(
+            f"band {name!r} has no standard shape; give its bandpass, or use one of "
+            + ", ".join(_EDGES_AA)
+        )
+    low, high = _EDGES_AA[name] * u.AA
+    return BoxBandpass(low, high, _TYPICAL_PEAK)
+
+
+def as_bandpass(value: Any) -> Bandpass:
+    """Convert a speclite name or a synphot SpectralElement to a Bandpass."""
+    if isinstance(value, Bandpass):
+        return value
+    if isinstance(value, str):
+        return SpecliteBandpass(value)
+
+    from synphot import SpectralElement
+
+    if not isinstance(value, SpectralElement):
+        raise InputError(
+            "bandpass must be a GaussianBandpass, BoxBandpass, TabulatedBandpass, synphot "
+            f"SpectralElement or speclite name, not {type(value).__name__}"
+        )
+    wavelengths = value.waveset
+    if wavelengths is None:
+        raise InputError("the synphot bandpass has no wavelength range; multiply it by a Box1D")
+    throughput = value(wavelengths).value
+    # synphot samples a box every 0.01 Å; the inside of a flat run adds nothing.
+    changes = np.diff(throughput) != 0
+    keep = np.append(True, changes) | np.append(changes, True)
+    return TabulatedBandpass(wavelengths[keep], throughput[keep])

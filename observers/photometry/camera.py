@@ -1,0 +1,177 @@
+"""A telescope's optics and detector, and the counts that they collect."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+from numpy.typing import ArrayLike
+
+from ...constraints.errors import InputError
+from ...constraints.values import Value
+from ...constraints.vectors import unit_vectors
+from .atmosphere import airmass, cosine
+from .checks import as_number, as_positive
+from .dust import Reddening
+from .filters import Filter
+from .rates import Rates
+from .response import Response
+
+_FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
+# The signal-to-noise ratio at which a Filter's depth is quoted.
+_DEPTH_SNR = 5
+# A trace of read variance keeps S/N defined for an exposure of no length.
+_LEAST_READ_VARIANCE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Camera(Value):
+    """A telescope's optics and detector.
+
+    Parameters
+    ----------
+    filters
+        A `Filter` or the name of a standard band, or a list of them. The first is the default.
+    aperture
+        Diameter of the unobstructed circle that collects as much light. Not needed for a filter
+        that gives its depth.
+    pixel_scale
+        Side of a pixel on the sky.
+    read_noise
+        Electrons (rms) in each pixel.
+    dark_current
+        Electrons in each pixel per unit time, with any other steady background such as stray
+        light.
+    gain
+        Electrons for each photon that the bandpass counts.
+    simultaneous
+        Whether one exposure records all the bands, as behind a dichroic.
+
+    Examples
+    --------
+    >>> from astropy import units as u
+    >>> Camera(Filter("r", depth=21, exptime=60 * u.s)).bands
+    ('r',)
+    >>> camera = Camera(["g", "r"], aperture=1 * u.m, pixel_scale=0.6 * u.arcsec, read_noise=5)
+    >>> camera.band("G")
+    'g'
+    """
+
+    filters: tuple[Filter, ...]
+    _: KW_ONLY
+    aperture: u.Quantity | None = None
+    pixel_scale: u.Quantity = field(default_factory=lambda: 1 * u.arcsec)
+    read_noise: float = 0.0
+    dark_current: u.Quantity = field(default_factory=lambda: 0 / u.s)
+    gain: float = 1.0
+    simultaneous: bool = False
+
+    def __post_init__(self) -> None:
+        given = self.filters if isinstance(self.filters, list | tuple) else [self.filters]
+        self._settle(
+            filters=tuple(f if isinstance(f, Filter) else Filter(f) for f in given),
+            pixel_scale=as_positive(self.pixel_scale, u.arcsec, "pixel_scale"),
+            read_noise=as_number(self.read_noise, "read_noise", or_zero=True),
+            dark_current=as_positive(self.dark_current, u.s**-1, "dark_current", or_zero=True),
+            gain=as_number(self.gain, "gain"),
+        )
+        if not self.filters:
+            raise InputError("a camera needs at least one filter")
+        if len(set(self.bands)) < len(self.bands):
+            raise InputError(f"each filter needs a name of its own, not {', '.join(self.bands)}")
+        if self.aperture is not None:
+            self._settle(aperture=as_positive(self.aperture, u.cm, "aperture"))
+        elif unknown := [f.name for f in self.filters if f.depth is None]:
+            raise InputError(
+                f"give the camera an aperture, or give band {unknown[0]} a depth and an exptime"
+            )
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        """The names of the filters."""
+        return tuple(f.name for f in self.filters)
+
+    def band(self, name: str) -> str:
+        """The camera's own spelling of `name`. Case matters only if it tells two bands apart."""
+        if name in self.bands:
+            return name
+        matches = [band for band in self.bands if band.lower() == str(name).strip().lower()]
+        if len(matches) != 1:
+            raise InputError(f"unknown band {name!r}; choose from {', '.join(self.bands)}")
+        return matches[0]
+
+    def filter(self, band: str) -> Filter:
+        """The filter called `band`."""
+        return self.filters[self.bands.index(self.band(band))]
+
+    def wavelength(self, band: str) -> u.Quantity:
+        """The mean wavelength of the photons counted from a flat spectrum."""
+        return self.filter(band).wavelength_aa * u.AA
+
+    def bandwidth(self, band: str) -> u.Quantity:
+        """The width of the box that has the band's peak throughput and area."""
+        wave_aa, throughput = self.filter(band).bandpass.nodes()
+        return np.trapezoid(throughput, wave_aa) / throughput.max() * u.AA
+
+    def extinction(self, band: str, ebv: ArrayLike, spectrum: Any = None) -> np.ndarray:
+        """Magnitudes that reddening `ebv` takes from a synphot `spectrum`, or from a flat one."""
+        chosen = self.filter(band)
+        if spectrum is None:
+            return chosen.reddening(ebv)
+        return Reddening.of(Response.of(chosen.bandpass, spectrum))(ebv)
+
+    def rates(
+        self, observer: Any, band: str, coords: SkyCoord, times: Time, spectrum: Any = None
+    ) -> Rates:
+        """Count rates for `observer`, with `coords` and `times` broadcast together.
+
+        Magnitudes are those in the band, so the shape of a synphot `spectrum` matters only to
+        what the atmosphere absorbs. Galactic dust is left out: see `extinction`. The rates are
+        finite by day and below the horizon too; it is for constraints to rule those out.
+        """
+        chosen, look = self.filter(band), unit_vectors(coords)
+        on_ground = hasattr(observer, "zenith")
+        if on_ground:
+            zenith = observer.zenith(times)
+            sky = chosen.ground_sky.toward(look, zenith, observer.sun(times), observer.moon(times))
+            path = airmass(cosine(look, zenith))
+            transmitted = 10 ** (-0.4 * chosen.per_airmass(spectrum) * path)
+            pixels = self._noise_pixels(chosen, path)
+        else:
+            sky = chosen.space_sky.toward(look, observer.sun(times))
+            transmitted, pixels = 1.0, self._noise_pixels(chosen)
+
+        zero_point = self._zero_point(chosen, on_ground)
+        per_pixel = zero_point * self.pixel_scale.value**2 * sky + self.dark_current.value
+        return Rates(
+            source=np.broadcast_to(zero_point * transmitted, sky.shape),
+            background=pixels * per_pixel,
+            read=np.broadcast_to(pixels * max(self.read_noise**2, _LEAST_READ_VARIANCE), sky.shape),
+            sky_mag=-2.5 * np.log10(sky),
+        )
+
+    def _noise_pixels(self, chosen: Filter, path: np.ndarray | float = 1.0) -> np.ndarray:
+        """How many pixels' noise a PSF fit takes in, where seeing grows as airmass^0.6."""
+        sigma = 1.0
+        if chosen.fwhm is not None:
+            sigma = chosen.fwhm.value / _FWHM_PER_SIGMA / self.pixel_scale.value
+        return np.maximum(4 * np.pi * sigma**2 * path**1.2, 1)
+
+    def _zero_point(self, chosen: Filter, on_ground: bool) -> float:
+        """e⁻/s from a source of AB magnitude 0, with no atmosphere."""
+        if chosen.depth is None or chosen.exptime is None:
+            assert self.aperture is not None
+            return self.gain * np.pi * self.aperture.value**2 / 4 * chosen.zero_point
+
+        # Source and sky both scale with the zero point, so the CCD equation is a quadratic in it.
+        exptime_s, pixels = chosen.exptime.value, self._noise_pixels(chosen)
+        sky = chosen.ground_sky.dark if on_ground else chosen.space_sky.typical
+        lost_mag = chosen.per_airmass() if on_ground else 0
+        signal = 10 ** (-0.4 * (chosen.depth + lost_mag)) * exptime_s
+        half = _DEPTH_SNR * (signal + pixels * self.pixel_scale.value**2 * sky * exptime_s) / 2
+        detector = pixels * (self.dark_current.value * exptime_s + self.read_noise**2)
+        return float(_DEPTH_SNR * (half + np.sqrt(half**2 + signal**2 * detector)) / signal**2)

@@ -1,0 +1,74 @@
+"""Integrals of spectra over a bandpass."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from ...constraints.errors import InputError
+from .bandpasses import Bandpass
+
+# A source of AB magnitude 0 sends this many photons/s/cm² in each e-fold of wavelength.
+AB_PHOTONS = 10 ** (-0.4 * 48.6) / 6.62607015e-27
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A bandpass as a quadrature rule, with the photons of one source at its nodes.
+
+    Spectra here are in photons/s/cm²/Å.
+    """
+
+    wave_aa: np.ndarray
+    weight_aa: np.ndarray
+    source: np.ndarray
+
+    @classmethod
+    def of(cls, bandpass: Bandpass, spectrum: Any = None) -> Response:
+        """Sample `bandpass` finely enough for a synphot `spectrum`, or for a flat one of AB 0."""
+        nodes_aa, throughput = bandpass.nodes()
+        wave_aa = np.union1d(nodes_aa, np.linspace(nodes_aa[0], nodes_aa[-1], 1001))
+        if spectrum is None:
+            source = AB_PHOTONS / wave_aa
+        else:
+            wave_aa, source = _sample(spectrum, wave_aa)
+        steps = np.diff(wave_aa, prepend=wave_aa[0], append=wave_aa[-1])
+        weight_aa = np.interp(wave_aa, nodes_aa, throughput) * (steps[:-1] + steps[1:]) / 2
+        if not 0 < weight_aa @ source < np.inf:
+            raise InputError(
+                f"the spectrum has no flux between {nodes_aa[0]:.0f} and {nodes_aa[-1]:.0f} Å; "
+                "give one that covers the band"
+            )
+        return cls(wave_aa, weight_aa, source)
+
+    @property
+    def zero_point(self) -> float:
+        """Counts/s/cm² from any source of AB magnitude 0 in this band."""
+        return float(self.weight_aa @ (AB_PHOTONS / self.wave_aa))
+
+    def relative_flux(self, photons: np.ndarray) -> float:
+        """The flux of a spectrum sampled at `wave_aa`, as a multiple of AB magnitude 0."""
+        return float(self.weight_aa @ photons) / self.zero_point
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """Average a function of wavelength (last axis) over the source's counted photons."""
+        counts = self.weight_aa * self.source
+        return values @ counts / counts.sum()
+
+
+def _sample(spectrum: Any, wave_aa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    from synphot import SourceSpectrum
+    from synphot.units import PHOTLAM
+
+    if not isinstance(spectrum, SourceSpectrum):
+        raise InputError(
+            f"spectrum must be a synphot SourceSpectrum, not {type(spectrum).__name__}"
+        )
+    # The spectrum's own wavelengths catch lines that are narrower than the band's steps.
+    if (own := spectrum.waveset) is not None:
+        own_aa = own.to_value(u.AA)
+        wave_aa = np.union1d(wave_aa, own_aa[(own_aa > wave_aa[0]) & (own_aa < wave_aa[-1])])
+    return wave_aa, spectrum(wave_aa * u.AA, flux_unit=PHOTLAM).value

@@ -1,0 +1,279 @@
+"""Four real observatories, each built from the public classes as a user would build their own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import EarthLocation
+
+from ..constraints import (
+    AirmassConstraint,
+    AltitudeConstraint,
+    AtNightConstraint,
+    DeclinationConstraint,
+    EarthLimbConstraint,
+    HourAngleConstraint,
+    MoonSeparationConstraint,
+    SunSeparationConstraint,
+)
+from ..constraints.errors import InputError
+from .footprints import Mosaic, Rectangle
+from .grids import FieldGrid
+from .ground import GroundObserver
+from .observer import Observer
+from .orbits import TLE
+from .photometry import BoxBandpass, Camera, Filter, GaussianBandpass
+from .slews import AltAzMount, Axis, EigenaxisSlew, EquatorialMount
+from .space import SpaceObserver
+
+_DATA = Path(__file__).parent / "data"
+_RATE, _ACCELERATION = u.deg / u.s, u.deg / u.s**2
+
+
+def uvex(skygrid: str | None = None) -> SpaceObserver:
+    """The Ultraviolet Explorer, which records NUV and FUV at once.
+
+    Published: every number, from the model of Singer et al. 2025 (arXiv:2502.17560), which
+    approximates the real design. Fitted: none. The orbit of TESS stands in for its own at any date.
+
+    Parameters
+    ----------
+    skygrid
+        ``"geodesic"`` (5412 fields), or a file of fields.
+
+    Examples
+    --------
+    >>> uvex().camera.bands, len(uvex().fields)
+    (('NUV', 'FUV'), 5412)
+    """
+    return SpaceObserver(
+        name="uvex",
+        orbit=TLE(
+            "1 43435U 18038A   24262.33225493 -.00001052  00000+0  00000+0 0  9993",
+            "2 43435  51.7454  60.8303 4593193 124.3403   0.2501  0.07594463  1386",
+            representative=True,
+        ),
+        constraints=(
+            SunSeparationConstraint(min=46 * u.deg),
+            MoonSeparationConstraint(min=25 * u.deg),
+            EarthLimbConstraint(min=25 * u.deg),
+        ),
+        footprint=Rectangle(3.5 * u.deg, 3.5 * u.deg),
+        fields=_choose("uvex", skygrid, {"geodesic": lambda: _geodesic(21, 4)}),
+        slew=EigenaxisSlew(0.6 * _RATE, 0.006 * _ACCELERATION, settle=60 * u.s),
+        camera=Camera(
+            (
+                Filter("NUV", GaussianBandpass(2300 * u.AA, 180 * u.AA, peak=0.2)),
+                Filter("FUV", GaussianBandpass(1600 * u.AA, 100 * u.AA, peak=0.15)),
+            ),
+            aperture=75 * u.cm,
+            pixel_scale=1 * u.arcsec,
+            read_noise=2,
+            dark_current=1e-3 / u.s,
+            gain=0.85,
+            simultaneous=True,
+        ),
+    )
+
+
+def ultrasat(skygrid: str | None = None) -> SpaceObserver:
+    """The Ultraviolet Transient Astronomy Satellite (Shvartzvald et al. 2024, ApJ 964, 74).
+
+    Published: the field, its grids, the pointing limits, slews, aperture, pixels, read noise and
+    dark current; the band is a Gaussian likeness of the real one. Fitted: a constant for stray and
+    Cherenkov light, to give the published 22.5 mag in 900 s at the ecliptic poles. The orbit of
+    GOES-17 stands in for its own at any date.
+
+    Parameters
+    ----------
+    skygrid
+        ``"allsky"`` (the default), ``"nonoverlap"``, or a file of fields.
+    """
+    dark, stray = 0.04 / u.s, 0.1 / u.s
+    grids = {
+        "allsky": lambda: _bundled("ultrasat_allsky_fields.csv"),
+        "nonoverlap": lambda: _bundled("ultrasat_nonoverlap_fields.csv"),
+    }
+    return SpaceObserver(
+        name="ultrasat",
+        orbit=TLE(
+            "1 43226U 18022A   24320.05692005 -.00000082  00000+0  00000+0 0  9997",
+            "2 43226   0.0007  47.5006 0003498 198.5164  84.4417  1.00271931 24622",
+            representative=True,
+        ),
+        constraints=(
+            SunSeparationConstraint(min=70 * u.deg),
+            MoonSeparationConstraint(min=35 * u.deg),
+            EarthLimbConstraint(min=48 * u.deg),
+        ),
+        footprint=Rectangle(14.28 * u.deg, 14.28 * u.deg),
+        fields=_choose("ultrasat", skygrid, grids),
+        slew=EigenaxisSlew(1 * _RATE, 0.025 * _ACCELERATION),
+        camera=Camera(
+            (Filter("NUV", GaussianBandpass(2600 * u.AA, 340 * u.AA, peak=0.25)),),
+            aperture=33 * u.cm,
+            pixel_scale=5.4 * u.arcsec,
+            read_noise=np.sqrt(6),
+            dark_current=dark + stray,
+        ),
+    )
+
+
+def ztf(skygrid: str | None = None) -> GroundObserver:
+    """The Zwicky Transient Facility at Palomar (Bellm et al. 2019, PASP 131, 018002).
+
+    Published: the site, chips, field grid, pointing limits, drives, overheads, aperture, pixels,
+    read noise and the bands' half-power edges. Assumed: the dark sky and the extinction. Fitted:
+    each band's throughput, to its 30 s zero point, and its noise-equivalent FWHM, to the published
+    30 s depths near new Moon (g 21.1, r 20.9, i 20.2) at airmass 1.2. That FWHM is wider than the
+    real 2″ because it also carries the wings of the PSF and every other loss.
+
+    Parameters
+    ----------
+    skygrid
+        ``"all"`` (the default), ``"primary"``, ``"secondary"``, or a file of fields.
+    """
+
+    def fields(first_id: float, last_id: float) -> FieldGrid:
+        grid = _bundled("ztf_fields.csv")
+        return grid[(grid.ids >= first_id) & (grid.ids <= last_id)]
+
+    grids = {
+        "all": lambda: _bundled("ztf_fields.csv"),
+        "primary": lambda: fields(1, 1000),
+        "secondary": lambda: fields(1001, np.inf),
+    }
+    filters = tuple(
+        Filter(
+            name,
+            BoxBandpass(blue * u.AA, red * u.AA, peak),
+            fwhm=fwhm * u.arcsec,
+            sky_mag=sky_mag,
+            extinction=extinction,
+        )
+        for name, blue, red, peak, fwhm, sky_mag, extinction in [
+            ("r", 5689, 7172, 0.49, 2.8, 20.8, 0.11),
+            ("g", 4167, 5428, 0.50, 3.4, 21.7, 0.20),
+            ("i", 7225, 8699, 0.33, 2.7, 19.9, 0.07),
+        ]
+    )
+    pixel = 1.01 * u.arcsec
+    return GroundObserver(
+        name="ztf",
+        site=EarthLocation.from_geodetic(-116.8598 * u.deg, 33.3573 * u.deg, 1707 * u.m),
+        timezone="America/Los_Angeles",
+        constraints=(
+            AtNightConstraint(max_solar_altitude=-18 * u.deg),
+            AirmassConstraint(max=2.5),
+            MoonSeparationConstraint(min=25 * u.deg, while_up=True),
+            HourAngleConstraint(min=-5.95 * u.hourangle, max=5.95 * u.hourangle),
+            DeclinationConstraint(max=87.5 * u.deg),
+            # The telescope cannot reach low in the south-east.
+            HourAngleConstraint(min=-17.6 * u.deg) | DeclinationConstraint(min=-22 * u.deg),
+        ),
+        footprint=Mosaic.grid(
+            Rectangle(6160 * pixel, 6144 * pixel), 4, 4, 0.140 * u.deg, 0.205 * u.deg
+        ),
+        fields=_choose("ztf", skygrid, grids),
+        free_pointing=False,
+        slew=EquatorialMount(
+            hour_angle=Axis(2.5 * _RATE, 0.4 * _ACCELERATION),
+            declination=Axis(3 * _RATE, 0.5 * _ACCELERATION),
+            readout=8.2 * u.s,
+            filter_change=110 * u.s,
+        ),
+        camera=Camera(filters, aperture=1.2446 * u.m, pixel_scale=pixel, read_noise=8),
+    )
+
+
+def rubin(skygrid: str | None = None) -> GroundObserver:
+    """The Simonyi Survey Telescope and LSST Camera of the Vera C. Rubin Observatory.
+
+    Published: the site and focal plane; the aperture, noise, dark sky, seeing and extinction of
+    technical note SMTN-002; the throughputs of speclite's ``lsst2023``; the drives and overheads
+    of the observatory's scheduler model. Fitted: none. Left out: the time to turn the rotator,
+    to unwind cables and to refocus, and the limit of five filters on any one night.
+
+    Parameters
+    ----------
+    skygrid
+        ``"geodesic"`` (5292 fields), or a file of fields.
+    """
+    filters = tuple(
+        Filter(name, f"lsst2023-{name}", fwhm=fwhm * u.arcsec, sky_mag=sky, extinction=extinction)
+        for name, fwhm, sky, extinction in [
+            ("r", 0.83, 21.20, 0.13),
+            ("u", 0.92, 23.05, 0.47),
+            ("g", 0.87, 22.25, 0.21),
+            ("i", 0.80, 20.46, 0.10),
+            ("z", 0.78, 19.61, 0.07),
+            ("y", 0.76, 18.60, 0.17),
+        ]
+    )
+    pixel = 0.2 * u.arcsec
+    # 21 rafts 127 mm apart, each of 9 chips 42.25 mm apart, at 20 arcsec to the millimetre.
+    rafts = np.array([(x, y) for x in range(-2, 3) for y in range(-2, 3) if abs(x * y) < 4])
+    chips = np.array([(x, y) for x in range(-1, 2) for y in range(-1, 2)])
+    offsets = (127 * rafts[:, np.newaxis] + 42.25 * chips).reshape(-1, 2) * 20 * u.arcsec
+    return GroundObserver(
+        name="rubin",
+        site=EarthLocation.from_geodetic(-70.7494 * u.deg, -30.2446 * u.deg, 2650 * u.m),
+        timezone="America/Santiago",
+        constraints=(
+            AtNightConstraint(max_solar_altitude=-18 * u.deg),
+            AltitudeConstraint(min=20 * u.deg, max=85 * u.deg),
+            AirmassConstraint(max=2.5),
+            MoonSeparationConstraint(min=30 * u.deg, while_up=True),
+        ),
+        footprint=Mosaic(Rectangle(4096 * pixel, 4004 * pixel), offsets),
+        fields=_choose("rubin", skygrid, {"geodesic": lambda: _geodesic(23, 0)}),
+        roll_range=90 * u.deg,
+        slew=AltAzMount(
+            altitude=Axis(3.5 * _RATE, 3.5 * _ACCELERATION),
+            azimuth=Axis(7 * _RATE, 7 * _ACCELERATION),
+            dome=Axis(1.5 * _RATE, 0.75 * _ACCELERATION),
+            settle=3 * u.s,
+            readout=3.07 * u.s + 1 * u.s,  # The detector, and the shutter's travel.
+            filter_change=120 * u.s,
+        ),
+        camera=Camera(
+            filters, aperture=6.423 * u.m, pixel_scale=pixel, read_noise=8.8, dark_current=0.2 / u.s
+        ),
+    )
+
+
+PRESETS: dict[str, Callable[..., Observer]] = {
+    "uvex": uvex,
+    "ultrasat": ultrasat,
+    "ztf": ztf,
+    "rubin": rubin,
+}
+
+
+def _choose(
+    observer: str, skygrid: str | None, grids: Mapping[str, Callable[[], FieldGrid]]
+) -> FieldGrid:
+    """The grid called `skygrid`, the one in that file, or the first."""
+    name = next(iter(grids)) if skygrid is None else str(skygrid)
+    if name.lower() in grids:
+        return grids[name.lower()]()
+    if Path(name).is_file():
+        return FieldGrid.read(name)
+    raise InputError(
+        f"{observer} has no sky grid {name!r}; choose from {', '.join(grids)}, or give a file "
+        "of fields"
+    )
+
+
+@cache
+def _geodesic(b: int, c: int) -> FieldGrid:
+    return FieldGrid.geodesic(b, c)
+
+
+@cache
+def _bundled(name: str) -> FieldGrid:
+    return FieldGrid.read(_DATA / name)

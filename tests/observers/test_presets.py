@@ -1,0 +1,125 @@
+"""The presets against the figures that their builders publish."""
+
+import pickle
+
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from astropy.stats import mad_std
+from astropy.table import Table
+from astropy.time import Time
+
+from skyplan.constraints.errors import InputError
+from skyplan.observers import ExposureTimeCalculator, rubin, ultrasat, uvex, ztf
+from skyplan.observers.presets import PRESETS
+
+NEW_MOON = Time("2021-03-13T07:00")
+
+
+def depth(observer, band, exptime_s, coords, times):
+    etc = ExposureTimeCalculator(observer, band, dust="none")
+    return etc.limiting_magnitude(exptime_s * u.s, coords, times).value
+
+
+def zenith(observer):
+    return SkyCoord(*observer.zenith(NEW_MOON), representation_type="cartesian")
+
+
+@pytest.mark.parametrize(
+    ("name", "band", "fields", "area_deg2"),
+    [
+        ("uvex", "NUV", 5412, 12.25),
+        ("ultrasat", "NUV", 361, 204),
+        ("ztf", "r", 1778, 47.7),
+        ("rubin", "r", 5292, 9.6),
+    ],
+)
+def test_presets_are_complete_values(name, band, fields, area_deg2):
+    observer = PRESETS[name](skygrid=None)
+    assert (observer.name, observer.camera.bands[0], len(observer.fields)) == (name, band, fields)
+    assert observer.footprint.area.to_value(u.deg**2) == pytest.approx(area_deg2, rel=0.025)
+    assert observer.camera.simultaneous == (name == "uvex")
+    assert observer.free_pointing == (name != "ztf")
+    assert pickle.loads(pickle.dumps(observer)) == observer
+
+
+def test_sky_grids_are_chosen_by_name_or_file(tmp_path):
+    primary, secondary = ztf("primary").fields, ztf("Secondary").fields
+    assert primary.ids.max() < 1000 < secondary.ids.min()
+    assert len(primary) + len(secondary) == len(ztf().fields)
+    assert len(ultrasat("nonoverlap").fields) < len(ultrasat("allsky").fields)
+
+    path = tmp_path / "fields.csv"
+    path.write_text("field_id,ra,dec\n7,10,-20\n9,15,-20\n")
+    assert rubin(str(path)).fields.ids.tolist() == [7, 9]
+    with pytest.raises(InputError, match="no sky grid 'dense'; choose from allsky, nonoverlap"):
+        ultrasat("dense")
+
+
+def test_uvex_reproduces_the_example_table_of_singer_et_al():
+    exptime_s, ra, dec, limit, sky = np.transpose(
+        [
+            (325, 31.6571, -23.5560, 24.07, 27.36),
+            (767, 32.4155, -28.4429, 24.83, 27.48),
+            (1348, 36.9122, -33.0462, 25.29, 27.54),
+            (1529, 39.3087, -35.3375, 25.39, 27.57),
+            (3006, 34.6192, -30.7459, 25.84, 27.51),
+            (2166, 33.7574, -25.7998, 25.58, 27.40),
+            (924, 35.9256, -28.0474, 24.97, 27.43),
+        ]
+    )
+    coords, time = SkyCoord(ra, dec, unit="deg"), Time("2012-06-01T12:00")
+    # The table has Murthy's FUV and NUV fits the other way round, so its sky is a little darker.
+    np.testing.assert_allclose(depth(uvex(), "NUV", exptime_s, coords, time), limit, atol=0.06)
+    found = ExposureTimeCalculator(uvex()).sky_brightness(coords, time)
+    np.testing.assert_allclose(found.value, sky, atol=0.2)
+
+
+def test_ultrasat_reaches_its_published_depth():
+    poles = SkyCoord([0, 0], [90, -90], unit="deg", frame="barycentricmeanecliptic")
+    np.testing.assert_allclose(depth(ultrasat(), "NUV", 900, poles, NEW_MOON), 22.5, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("band", "zero_point", "m5"),
+    [
+        ("u", 26.52, 23.70),
+        ("g", 28.51, 24.97),
+        ("r", 28.36, 24.52),
+        ("i", 28.17, 24.13),
+        ("z", 27.78, 23.56),
+        ("y", 26.82, 22.55),
+    ],
+)
+def test_rubin_matches_smtn_002(band, zero_point, m5):
+    observer = rubin()
+    rates = observer.camera.rates(observer, band, zenith(observer), NEW_MOON)
+    assert 2.5 * np.log10(rates.source) == pytest.approx(zero_point, abs=0.1)
+    assert rates.limiting_magnitude(30, 5) == pytest.approx(m5, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("band", "dark", "median"), [("g", 21.1, 20.8), ("r", 20.9, 20.6), ("i", 20.2, 19.9)]
+)
+def test_ztf_matches_bellm_et_al(band, dark, median):
+    observer = ztf("primary")
+    at_airmass_1_2 = zenith(observer).directional_offset_by(0, np.arccos(1 / 1.2) * u.rad)
+    assert depth(observer, band, 30, at_airmass_1_2, NEW_MOON) == pytest.approx(dark, abs=0.05)
+
+    # Not fitted: the median of all that it may observe through one lunar month.
+    coords, times = observer.fields.coords[::3, None], NEW_MOON + np.arange(0, 708, 1.7) * u.hour
+    allowed = np.logical_and.reduce(np.broadcast_arrays(*observer.allows(coords, times).values()))
+    found = np.median(depth(observer, band, 30, coords, times)[allowed])
+    assert found == pytest.approx(median, abs=0.2)
+
+
+@pytest.mark.parametrize("band", ["g", "r"])
+def test_ztf_follows_the_real_depths_of_its_first_night_on_gw190425(shared, band):
+    log, observer = Table.read(shared / "samples/ZTF_GW190425_observation_data.csv"), ztf()
+    log = log[(log["filter"] == f"ztf{band}") & (log["obstime"] < "2019-04-25T23")]
+    coords = observer.fields.coords[np.searchsorted(observer.fields.ids, log["field_id"])]
+    error = depth(observer, band, 30, coords, Time(log["obstime"].tolist())) - log["limmag"]
+    assert abs(np.median(error)) < 0.3
+    # Airmass and moonlight explain much of the change from one exposure to the next.
+    assert mad_std(error) < 0.7 * mad_std(log["limmag"])
