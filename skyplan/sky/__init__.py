@@ -1,6 +1,9 @@
 """Where the source may be: sky maps, the alerts that carry them, and galaxy catalogs."""
 
+from .catalog import GalaxyCatalog
+from .description import skymap_from
+from .galaxies import GalaxyMap
 from .samples import Samples
 from .skymap import SkyMap
 
-__all__ = ["Samples", "SkyMap"]
+__all__ = ["GalaxyCatalog", "GalaxyMap", "Samples", "SkyMap", "skymap_from"]

@@ -6,7 +6,7 @@ import hashlib
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from astropy import units as u
@@ -23,6 +23,9 @@ from .fitsmap import to_fits
 from .reader import file_digest, read_localization
 from .samples import Samples
 from .shapes import gaussian_ellipse
+
+if TYPE_CHECKING:
+    from .galaxies import GalaxyMap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -197,6 +200,20 @@ class SkyMap:
         recipe = self._recipe | {"distance_mpc": moments}
         return replace(self, cells=replace(self.cells, distance=distance), _recipe=recipe)
 
+    def weighted_by(self, catalog: Any, completeness: float) -> GalaxyMap:
+        """Move a share of the probability onto the galaxies of a catalog.
+
+        Parameters
+        ----------
+        catalog
+            A `GalaxyCatalog`, or a path or table to read one from.
+        completeness
+            The probability that the host is in the catalog. The rest stays spread over the map.
+        """
+        from .galaxies import GalaxyMap
+
+        return GalaxyMap.of(self, catalog, completeness)
+
     @property
     def has_distance(self) -> bool:
         """Whether the map is 3D."""
@@ -224,10 +241,8 @@ class SkyMap:
         """The probability per square degree at the edge of that region, as a plain number."""
         return self._credible(level)[1]
 
-    @offline()
     def _toward(self, coords: SkyCoord) -> tuple[NDArray, NDArray]:
-        direction = coords.icrs.represent_as("unitspherical").to_cartesian()
-        return self.cells.at(direction.get_xyz(xyz_axis=-1).value)
+        return self.cells.at(healpix.to_vectors(coords))
 
     def density(self, coords: SkyCoord) -> NDArray:
         """The probability per square degree at each position, as plain numbers."""

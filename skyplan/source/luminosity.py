@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import numbers
+import reprlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from astropy import units as u
+from numpy.typing import NDArray
 
 from ..constraints.errors import InputError
 from .brightness import Band, Brightness
@@ -39,11 +41,11 @@ def without_unit(value: Any, name: str) -> Any:
 
 def as_magnitude(value: Any, name: str) -> float:
     value = without_unit(value, name)
-    if isinstance(value, np.ndarray) and not value.ndim:
-        value = value.item()
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
     number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (number and abs(value) <= MAGNITUDE_LIMIT):
-        raise InputError(f"{name} must be one number of magnitudes, not {value!r:.40}")
+        raise InputError(f"{name} must be one number of magnitudes, not {reprlib.repr(value)}")
     return float(value)
 
 
@@ -51,6 +53,27 @@ def as_scatter(value: Any, name: str) -> float:
     if (scatter := as_magnitude(value, name)) < 0:
         raise InputError(f"{name} cannot be negative, but it is {scatter}")
     return scatter
+
+
+def as_numbers(values: Any, name: str) -> NDArray:
+    """A fresh, flat, non-empty array of floats."""
+    try:
+        array = np.atleast_1d(np.ma.filled(np.ma.array(values, float, copy=True), np.nan))
+    except (TypeError, ValueError, OverflowError):
+        array = np.empty(0)
+    if array.ndim != 1 or not array.size:
+        raise InputError(f"{name} must be a list of numbers, and not an empty one")
+    return np.asarray(array)
+
+
+def as_weights(values: Any, count: int) -> tuple[float, ...]:
+    """Relative weights for `count` things; None makes them equal."""
+    weights = np.ones(count) if values is None else as_numbers(values, "weights")
+    if len(weights) != count:
+        raise InputError(f"weights has {len(weights)} values, but needs {count}")
+    if not (np.all((weights >= 0) & (weights < 1e290)) and weights.any()):
+        raise InputError("weights must be finite, not negative, and not all zero")
+    return tuple(weights.tolist())
 
 
 @dataclass(frozen=True)
@@ -91,3 +114,5 @@ class GaussianLuminosity(Luminosity):
 
     def describe(self) -> dict[str, Any]:
         return {"model": "gaussian", "mean": self.mean, "stdev": self.stdev}
+
+

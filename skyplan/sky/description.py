@@ -1,0 +1,65 @@
+"""Get a sky map back from the record that a plan file keeps of it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+
+from ..constraints.errors import InputError
+from .reader import file_digest
+from .skymap import SkyMap
+
+BUNDLED = Path(__file__).parents[1] / "data"
+
+
+def skymap_from(description: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> SkyMap:
+    """Rebuild the map that `SkyMap.describe` recorded.
+
+    A file that has moved is looked for by name in `folder`, and among skyplan's own examples.
+    Only the very same content will do.
+    """
+    try:
+        skymap = replace(_localization(description, folder), name=str(description["name"]))
+        if "event_time" in description:
+            skymap = skymap.with_event_time(description["event_time"])
+        if "distance_mpc" in description:
+            skymap = skymap.with_distance(*(description["distance_mpc"] * u.Mpc))
+        if "catalog" in description:
+            catalog = _find(description["catalog"], folder, "galaxy catalog")
+            skymap = skymap.weighted_by(catalog, description["completeness"])
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        raise InputError("the record of the sky map is damaged; give the map itself") from None
+    return skymap
+
+
+def _localization(description: Mapping[str, Any], folder: str | os.PathLike[str]) -> SkyMap:
+    if description["kind"] != "ellipse":
+        return SkyMap.read(_find(description, folder, "sky map"))
+    ra, dec, *shape = (
+        float(description[f"{key}_deg"]) * u.deg for key in ("ra", "dec", "major", "minor", "angle")
+    )
+    return SkyMap.ellipse(SkyCoord(ra, dec), *shape, level=description["level"])
+
+
+def _find(record: Mapping[str, Any], folder: str | os.PathLike[str], what: str) -> Path:
+    if "path" not in record:
+        raise InputError(f"the {what} was made in memory, not read from a file; give it again")
+    path = Path(record["path"])
+    try:
+        found = [p for p in (path, Path(folder, path.name), BUNDLED / path.name) if p.is_file()]
+        for candidate in found:
+            if file_digest(candidate) == record["digest"]:
+                return candidate
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+    if found:
+        raise InputError(f"{found[0]}: this {what} has changed since it was used; restore it")
+    raise InputError(f"{path}: this {what} is missing; restore it, or put it in {folder}")

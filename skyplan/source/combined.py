@@ -1,0 +1,118 @@
+"""Source models made of others: one for each band, or a mixture."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..constraints.errors import InputError
+from .brightness import Band, Brightness
+from .luminosity import Luminosity, as_weights
+
+
+def band_key(name: str) -> str:
+    return ":".join(part.strip() for part in name.casefold().split(":"))
+
+
+def match_band(band: Band, names: Collection[str]) -> str | None:
+    """The one of `names` that means `band`; "ztf:r" wins over "r"."""
+    by_key = {band_key(name): name for name in names}
+    return by_key.get(band_key(str(band))) or by_key.get(band_key(band.name))
+
+
+def _require_model(value: Any, name: str) -> None:
+    if not isinstance(value, Luminosity):
+        raise InputError(
+            f"{name} must be a source model, such as GaussianLuminosity(-16, 1), "
+            f"not a {type(value).__name__}"
+        )
+
+
+@dataclass(frozen=True)
+class LuminosityByBand(Luminosity):
+    """A model for each band.
+
+    Parameters
+    ----------
+    bands
+        Models by band, like ``"r"``, or by observer and band, like ``"ztf:r"``, which wins.
+        Letter case does not matter.
+    default
+        The model for any other band. Without one, another band is an error.
+    """
+
+    bands: Mapping[str, Luminosity]
+    default: Luminosity | None = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.bands, Mapping) and self.bands):
+            raise InputError('bands must map at least one band, like "r" or "ztf:r", to a model')
+        object.__setattr__(self, "bands", dict(self.bands))
+        seen: dict[str, str] = {}
+        for name, model in self.bands.items():
+            if not (isinstance(name, str) and name.strip()):
+                raise InputError(f'a band is named like "r" or "ztf:r", not {name!r}')
+            if (other := seen.setdefault(band_key(name), name)) != name:
+                raise InputError(f"bands {other!r} and {name!r} are the same band; keep one")
+            _require_model(model, f"band {name!r}")
+        if self.default is not None:
+            _require_model(self.default, "default")
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.bands.items()), self.default))
+
+    def resolve(self, band: Band) -> Brightness:
+        name = match_band(band, self.bands)
+        model = self.default if name is None else self.bands[name]
+        if model is None:
+            raise InputError(
+                f"the luminosity has no band {band}, only {', '.join(self.bands)}; "
+                "add that band, or a default"
+            )
+        return model.resolve(band)
+
+    def describe(self) -> dict[str, Any]:
+        bands = {name: model.describe() for name, model in self.bands.items()}
+        default = {} if self.default is None else {"default": self.default.describe()}
+        return {"model": "by_band", "bands": bands, **default}
+
+
+@dataclass(frozen=True)
+class LuminosityMixture(Luminosity):
+    """The source follows one of `parts`, with relative probabilities `weights` (equal by default).
+
+    The parts must be steady, or all fade alike.
+    """
+
+    parts: Sequence[Luminosity]
+    weights: Any = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.parts, Sequence) and self.parts):
+            raise InputError("parts must be a list of at least one source model")
+        for part in self.parts:
+            _require_model(part, "each of parts")
+        object.__setattr__(self, "parts", tuple(self.parts))
+        object.__setattr__(self, "weights", as_weights(self.weights, len(self.parts)))
+
+    def resolve(self, band: Band) -> Brightness:
+        shares = [weight / sum(self.weights) for weight in self.weights if weight]
+        parts = [p.resolve(band) for p, w in zip(self.parts, self.weights, strict=True) if w]
+        if any(part.curve != parts[0].curve for part in parts):
+            raise InputError(
+                f"the parts of a mixture fade differently in {band}; "
+                "plan with one light curve, and evaluate the plan against the others"
+            )
+        return Brightness(
+            np.concatenate([s * part.weights for s, part in zip(shares, parts, strict=True)]),
+            np.concatenate([part.means for part in parts]),
+            np.concatenate([part.stdevs for part in parts]),
+            parts[0].curve,
+        )
+
+    def describe(self) -> dict[str, Any]:
+        parts = [part.describe() for part in self.parts]
+        return {"model": "mixture", "parts": parts, "weights": list(self.weights)}

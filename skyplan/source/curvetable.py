@@ -1,0 +1,87 @@
+"""The layouts in which people save light curves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from numpy.typing import NDArray
+
+from ..constraints.errors import InputError
+from ..constraints.quantities import as_quantity, as_time, offline
+from ..observers.tables import UserTable, read_table
+from ..observers.tables.headings import Heading, matches
+
+AGE = ("age", "phase", "days", "time", "t")
+DATE = ("mjd", "jd", "date", "utc")
+MAGNITUDE = ("absmag", "absolute_magnitude", "magnitude", "mag")
+BAND = ("band", "bandpass", "filter")
+SCATTER = ("scatter", "stdev")
+
+
+def read_points(
+    source: Any, event_time: Any, distance: Any
+) -> tuple[str, u.Quantity, NDArray, NDArray, NDArray]:
+    """The table's name, then each point's age, absolute magnitude, band and scatter."""
+    table = read_table(source, [AGE + DATE])
+    age = _ages(table, event_time)
+    system = np.char.lower(table.text("magsys", default="ab"))
+    table.require(system == "ab", "magsys", problem="is not AB; convert the magnitudes")
+    magnitude, band = _magnitudes(table)
+    given = ~np.isnan(magnitude)
+    if not given.any():
+        raise InputError(f"{table.name} has no magnitudes; add a column named magnitude")
+    if distance is not None:
+        parsecs = as_quantity(distance, u.pc, "distance").value
+        if np.ndim(parsecs) or not 0 < parsecs < np.inf:
+            raise InputError(f"distance takes one positive, finite value, not {distance}")
+        magnitude = magnitude - 5 * np.log10(parsecs / 10)
+    elif magnitude[given].min() > 5:
+        raise InputError(
+            f"{table.name}: its magnitudes look apparent, not absolute; "
+            "give the distance of the source that was measured"
+        )
+    age, band, scatter = (
+        np.broadcast_to(column, magnitude.shape, subok=True)[given]
+        for column in (age, band, table.numbers(*SCATTER, default=0))
+    )
+    return table.name, age, magnitude[given], band, scatter
+
+
+@offline()
+def _ages(table: UserTable, event_time: Any) -> u.Quantity:
+    relative = table.has(*AGE[:3]) or (table.has(*AGE) and event_time is None)
+    if relative:
+        age = table.quantity(*AGE, unit=u.day)
+        # Numbers that name no unit come back the same in any. Only a phase is in days by custom.
+        unitless = age.value.any() and np.all(age.value == table.quantity(*AGE, unit=u.s).value)
+        if unitless and (table.has("age") or not table.has("phase", "days")):
+            raise InputError(
+                f"{table.name}: its times have no unit; head the column 'age (day)' or 'age (h)', "
+                "or give event_time if they are dates"
+            )
+        return age
+    if event_time is None:
+        raise InputError(f"{table.name} has dates, not ages; give the event_time of that source")
+    return (table.times(*DATE, "time", "t") - as_time(event_time, "event_time")).to(u.day)
+
+
+def _magnitudes(table: UserTable) -> tuple[NDArray, NDArray]:
+    """Magnitudes and their bands, which broadcast to (columns, rows). NaN marks an empty cell."""
+    band = table.text(*BAND, default="")
+    if table.has(*MAGNITUDE):
+        magnitude = table.numbers(*MAGNITUDE, default=np.nan)
+    elif table.has("flux") and table.has("zp"):
+        flux = table.numbers("flux", default=np.nan)
+        magnitude = table.numbers("zp") - 2.5 * np.log10(np.where(flux > 0, flux, np.nan))
+    elif table.has(*BAND) or table.has("flux"):
+        raise InputError(f"{table.name} has no magnitudes; add a column magnitude, or flux and zp")
+    else:
+        others = (*AGE, *DATE, *SCATTER, "magsys")
+        names = [name for name in table.names if not matches([Heading.parse(name)], others)]
+        columns = [table.numbers(name, default=np.nan) for name in names]
+        bands = [name.partition("(")[0].partition("[")[0].strip() for name in names]
+        return np.array(columns).reshape(len(names), len(table)), np.array(bands, str)[:, None]
+    # sncosmo names its filters like ps1::g.
+    return magnitude[None], np.array([name.rpartition("::")[2] for name in band.tolist()], str)

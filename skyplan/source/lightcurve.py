@@ -1,0 +1,187 @@
+"""A source whose absolute magnitude is tabulated against age."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from astropy import units as u
+from numpy.typing import NDArray
+
+from ..constraints.errors import InputError
+from ..constraints.quantities import as_quantity, as_seconds
+from .brightness import Band, Brightness
+from .combined import band_key, match_band
+from .luminosity import MAGNITUDE_LIMIT, Luminosity, as_numbers, as_scatter, without_unit
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+FUNCTION_STEPS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class _Interpolation:
+    age_s: NDArray
+    fading: NDArray
+
+    def __call__(self, t_s: NDArray) -> NDArray:
+        dark = np.isinf(self.fading)
+        fading = np.interp(t_s, self.age_s, np.where(dark, 0, self.fading))
+        return np.where(np.interp(t_s, self.age_s, dark, right=1) > 0, np.inf, fading)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, _Interpolation)
+            and np.array_equal(self.age_s, other.age_s)
+            and np.allclose(self.fading, other.fading)
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LightCurve(Luminosity):
+    """Absolute magnitude against time since the event, in one or more bands.
+
+    Magnitudes are interpolated linearly, and averaged where an age repeats. The first holds
+    before the table starts. After it ends, and next to an infinite magnitude, there is no source.
+
+    Parameters
+    ----------
+    age, magnitude
+        One value for each point; `age` has a unit.
+    band
+        The band of each point, like ``"r"`` or ``"ztf:r"``. Points without one serve any band
+        that has none of its own.
+    scatter
+        The standard deviation of the whole curve, in magnitudes: one value, or one for each
+        point that is the same throughout a band.
+
+    Examples
+    --------
+    >>> curve = LightCurve([0, 2] * u.day, [-16, -14], scatter=0.5)
+    >>> print(curve.resolve(Band("ztf", "r", 6400)).fading([86400, 3 * 86400]))
+    [ 1. inf]
+    """
+
+    age: Any
+    magnitude: Any
+    band: Any = None
+    scatter: Any = 0.0
+    _bands: dict[str, Brightness] = field(init=False)
+
+    def __post_init__(self) -> None:
+        age = as_numbers(as_quantity(self.age, u.day, "age").value, "age")
+        magnitude = as_numbers(without_unit(self.magnitude, "magnitude"), "magnitude")
+        scatter = as_numbers(without_unit(self.scatter, "scatter"), "scatter")
+        band = np.atleast_1d(np.asarray("" if self.band is None else self.band, object))
+        if band.ndim != 1 or not all(isinstance(name, str) for name in band):
+            raise InputError('band must be a name, like "r", or a list of names')
+        if len(magnitude) != len(age) or not {len(band), len(scatter)} <= {1, len(age)}:
+            raise InputError(f"magnitude, band and scatter must match the {len(age)} ages")
+        if not np.all(np.abs(age) < 10_000):
+            raise InputError("age is the time since the event, not a date or an infinite time")
+        if not np.all((np.abs(magnitude) <= MAGNITUDE_LIMIT) | (magnitude == np.inf)):
+            raise InputError("magnitude has a value that is not a magnitude; drop that point")
+        band, scatter = np.broadcast_to(band, age.shape), np.broadcast_to(scatter, age.shape)
+        keys = np.array([band_key(name) for name in band])
+        bands = {
+            key: _brightness(key, *(column[keys == key] for column in (age, magnitude, scatter)))
+            for key in dict.fromkeys(keys.tolist())
+        }
+        values = {"age": age * u.day, "magnitude": magnitude, "band": band, "scatter": scatter}
+        for name, value in (values | {"_bands": bands}).items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def read(
+        cls,
+        source: str | os.PathLike[str] | Table,
+        *,
+        scatter: float | None = None,
+        event_time: Any = None,
+        distance: Any = None,
+    ) -> LightCurve:
+        """Read a table with ``age`` and either ``magnitude`` and ``band``, or a column a band.
+
+        Parameters
+        ----------
+        source
+            A path or an astropy Table.
+        scatter
+            Replaces the table's ``scatter`` column. With neither, there is no scatter.
+        event_time
+            Needed if the table has dates instead of ages.
+        distance
+            The distance of the source that was measured, if the magnitudes are apparent.
+        """
+        from .curvetable import read_points
+
+        name, age, magnitude, band, listed = read_points(source, event_time, distance)
+        try:
+            return cls(age, magnitude, band, listed if scatter is None else scatter)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+
+    @classmethod
+    def from_function(
+        cls,
+        function: Callable[..., Any],
+        bands: str | Sequence[str] | None = None,
+        *,
+        scatter: float = 0.0,
+        until: Any = 30 * u.day,
+    ) -> LightCurve:
+        """Tabulate ``function(age)``, or ``function(age, band)`` for each of `bands`.
+
+        `age` is an array in days, with its unit, that runs in equal ratios up to `until`.
+        Because the values are kept and not the function, a plan file can hold the curve.
+        """
+        if not 1 <= (until_s := as_seconds(until, "until")) < np.inf:
+            raise InputError(f"until must be a finite time of at least 1 s, not {until}")
+        age = np.geomspace(min(60, until_s / 1000), until_s, FUNCTION_STEPS) / 86400 * u.day
+        names = [""] if bands is None else [bands] if isinstance(bands, str) else list(bands)
+        curves = [function(age) if bands is None else function(age, name) for name in names]
+        curves = [without_unit(curve, "the function's result") for curve in curves]
+        if not curves or any(np.shape(curve) not in ((), age.shape) for curve in curves):
+            raise InputError("the function must return one magnitude for each age, in each band")
+        magnitude = np.concatenate([np.broadcast_to(curve, age.shape) for curve in curves])
+        return cls(np.tile(age, len(names)), magnitude, np.repeat(names, len(age)), scatter)
+
+    def resolve(self, band: Band) -> Brightness:
+        brightness = self._bands.get(match_band(band, self._bands) or "")
+        if brightness is None:
+            raise InputError(
+                f"the light curve has no band {band}, only {', '.join(self._bands)}; add that band"
+            )
+        return brightness
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "model": "light_curve",
+            "age_days": self.age.value.tolist(),
+            "magnitude": self.magnitude.tolist(),
+            **({"band": [str(name) for name in self.band]} if any(self._bands) else {}),
+            "scatter": self.scatter.tolist() if np.ptp(self.scatter) else float(self.scatter[0]),
+        }
+
+    def __repr__(self) -> str:
+        bands = ", ".join(name or "any band" for name in self._bands)
+        return f"<LightCurve of {len(self.age)} points in {bands}>"
+
+
+def _brightness(band: str, days: NDArray, magnitude: NDArray, scatter: NDArray) -> Brightness:
+    where = f" in {band}" if band else ""
+    if len(np.unique(scatter)) > 1:
+        raise InputError(f"scatter varies{where}; it shifts the whole curve, so give one a band")
+    days, which = np.unique(days, return_inverse=True)
+    magnitude = np.bincount(which, magnitude) / np.bincount(which)
+    if np.isinf(peak := magnitude.min()):
+        raise InputError(f"the light curve has no finite magnitude{where}")
+    # One stray point is normal in a table of many bands, but alone it cannot be a curve.
+    if len(days) == 1 and not band:
+        raise InputError("a light curve needs two ages; for a steady source use FixedLuminosity")
+    curve = _Interpolation(days * 86400, magnitude - peak)
+    return Brightness.gaussian(peak, as_scatter(scatter[0], "scatter"), curve)

@@ -1,0 +1,109 @@
+"""Luminosity functions of any shape."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..constraints.errors import InputError
+from .brightness import Band, Brightness
+from .luminosity import MAGNITUDE_LIMIT, Luminosity, as_numbers, as_weights, without_unit
+
+# Equally likely quantiles that stand for a continuous distribution, to 3e-5 in probability.
+QUANTILES = (np.arange(1 << 14) + 0.5) / (1 << 14)
+# A tail this far from the median is always seen, or never.
+TAIL_MAG = 20
+
+
+@dataclass(frozen=True, repr=False)
+class SampledLuminosity(Luminosity):
+    """Absolute magnitudes from a population model or a posterior, with optional weights.
+
+    The source has exactly one of these magnitudes: they are not smoothed.
+    """
+
+    magnitudes: Any
+    weights: Any = None
+
+    def __post_init__(self) -> None:
+        magnitudes = as_numbers(without_unit(self.magnitudes, "magnitudes"), "magnitudes")
+        if not np.all(np.abs(magnitudes) <= MAGNITUDE_LIMIT):
+            raise InputError("magnitudes has a value that is not a magnitude; drop NaN and inf")
+        object.__setattr__(self, "magnitudes", tuple(magnitudes.tolist()))
+        if self.weights is not None:
+            object.__setattr__(self, "weights", as_weights(self.weights, len(magnitudes)))
+
+    @cached_property
+    def _brightness(self) -> Brightness:
+        magnitudes, which = np.unique(self.magnitudes, return_inverse=True)
+        weights = np.bincount(which, self.weights)
+        some = weights > 0
+        return Brightness(weights[some] / weights.sum(), magnitudes[some], np.zeros(some.sum()))
+
+    def resolve(self, band: Band) -> Brightness:
+        return self._brightness
+
+    def describe(self) -> dict[str, Any]:
+        weights = {} if self.weights is None else {"weights": list(self.weights)}
+        return {"model": "samples", "magnitudes": list(self.magnitudes), **weights}
+
+    def __repr__(self) -> str:
+        return f"<SampledLuminosity of {len(self.magnitudes)} magnitudes>"
+
+
+@dataclass(frozen=True, eq=False)
+class ScipyLuminosity(Luminosity):
+    """An absolute magnitude that follows a `scipy.stats` distribution.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> ScipyLuminosity(stats.uniform(-16, 4)).describe()
+    {'model': 'scipy', 'name': 'uniform', 'loc': -16.0, 'scale': 4.0}
+    """
+
+    distribution: Any
+    _brightness: Brightness = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        # SciPy's older distributions call it ppf, and its newer ones icdf.
+        inverse: Any = getattr(self.distribution, "ppf", getattr(self.distribution, "icdf", None))
+        try:
+            with np.errstate(all="ignore"):
+                median = np.asarray(inverse(0.5))
+        except (TypeError, ValueError):
+            median = np.array(np.nan)
+        if median.ndim or not abs(median) <= MAGNITUDE_LIMIT:
+            raise InputError(
+                "distribution must be one scipy.stats distribution of magnitudes, with valid "
+                "parameters, such as uniform(-16, 4)"
+            )
+        if self._parameters().get("name") == "norm":
+            brightness = Brightness.gaussian(float(median), self.distribution.std())
+        else:
+            magnitudes = np.clip(inverse(QUANTILES), median - TAIL_MAG, median + TAIL_MAG)
+            brightness = SampledLuminosity(magnitudes)._brightness
+        object.__setattr__(self, "_brightness", brightness)
+
+    def _parameters(self) -> dict[str, Any]:
+        """The name and arguments of a distribution that scipy.stats knows; otherwise nothing."""
+        from scipy import stats
+
+        family: Any = getattr(self.distribution, "dist", None)
+        known = getattr(stats, str(getattr(family, "name", "")), None)
+        if not (isinstance(known, stats.rv_continuous) and type(known) is type(family)):
+            return {}
+        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        values = dict(zip(names, self.distribution.args, strict=False)) | self.distribution.kwds
+        return {"name": family.name, **{name: float(value) for name, value in values.items()}}
+
+    def resolve(self, band: Band) -> Brightness:
+        return self._brightness
+
+    def describe(self) -> dict[str, Any]:
+        if parameters := self._parameters():
+            return {"model": "scipy", **parameters}
+        return SampledLuminosity(self._brightness.means, self._brightness.weights).describe()
