@@ -24,6 +24,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[-+]?\d+([.,])\d+(?:[eE][-+]?\d+)?")
 _WITH_UNIT = re.compile(r"([-+]?[\d.,][\d.,' ]*(?:[eE][-+]?\d+)?) ?([^\d\s.,].*)?")
+_WHOLE = re.compile(r"(?:0|[1-9]\d*)[.,]0")
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _MAX_TEXT_BYTES = 1e9
 
@@ -93,9 +94,12 @@ class Column:
     def text(self) -> np.ndarray:
         """Return the cells as they were typed."""
         if self.is_text:
-            cells = [unprotect(cell) for cell in self.values.tolist()]
+            cells = self.values.tolist()
+            # Data frames write a whole column of IDs as floats when one is missing.
+            if all(_WHOLE.fullmatch(cell) for cell in cells if cell):
+                cells = [cell[:-2] for cell in cells]
+            cells = [unprotect(cell) for cell in cells]
         else:
-            # A column of IDs turns into floats wherever one is missing.
             cells = [str(value).removesuffix(".0") for value in self.values]
         lengths = np.array([len(cell) for cell in cells], dtype=int)
         self.require(4 * lengths * len(cells) < _MAX_TEXT_BYTES, "is too long; shorten it")
@@ -128,9 +132,10 @@ class Column:
             mark = text[-4]
             if (self._decimal_marks or {"."}) != {mark}:
                 whole, part = text.split(mark)
+                decimal = f"{whole}{min(self._decimal_marks or '.')}{part}0"
                 raise self.error(
                     row,
-                    f"may be a decimal or thousands; write {whole}{part} or {whole}{mark}{part}0",
+                    f"may be a decimal or thousands; write {whole}{part} or {decimal}",
                 )
         if _PLAIN.fullmatch(text):
             return float(text.replace(",", "."))

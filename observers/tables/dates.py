@@ -18,7 +18,9 @@ _DATE = re.compile(
         \ ? (?: Z | UTC? | GMT | ([-+]) (\d\d) :? (\d\d)? )?""",
     re.VERBOSE | re.IGNORECASE,
 )
-_COUNT = re.compile(r"(mjd|jd|) ?(\d[\d ,']*[.,]?\d*(?:e\+?\d+)?)", re.IGNORECASE)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(rf"^(\d+)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d+)", re.IGNORECASE)
+_COUNT = re.compile(r"(mjd|jd|) ?(\d[\d .,']*(?:e\+?\d+)?)", re.IGNORECASE)
 _MJD_ZERO = 2400000.5
 _MJD_1900, _MJD_2000, _MJD_2100 = 15020, 51544, 88069
 _FIX = "write it like 2019-04-25T08:18:05, or as an MJD"
@@ -39,7 +41,7 @@ def times(column: Column) -> Time:
     if counts is None:
         counts = np.full(len(forms), np.nan)
         for row, cell in column.cells():
-            if match := _DATE.fullmatch(cell):
+            if match := _DATE.fullmatch(_NAMED_MONTH.sub(_year_first, cell)):
                 dates[row] = _isot(column, row, match)
                 forms[row] = "isot"
             elif match := _COUNT.fullmatch(cell):
@@ -56,6 +58,12 @@ def times(column: Column) -> Time:
     result = Time(day, fraction, format="jd", scale=scale).utc
     result.format = "isot"
     return result
+
+
+def _year_first(match: re.Match[str]) -> str:
+    """Rewrite ``25 Apr 2019`` or ``2019-Apr-25``."""
+    day, year = sorted([match[1], match[3]], key=len)
+    return f"{year}-{_MONTHS.index(match[2].lower()) + 1}-{day}"
 
 
 def _conventions(column: Column) -> tuple[str, str]:

@@ -25,7 +25,8 @@ _WORDS = {
     _GAP: re.compile(r'"([^"]*)"|(\S+(?: \S+)*)'),
     _SPACE: re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]*[)\]])?)'),
 }
-_RULE = re.compile(r"[-=+|:;,\s]*")
+_RULE = re.compile(r"[-=+|:;,\s]*|```\w*")
+_TOTALS = {"total", "total:", "totals", "grand total", "sum"}
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.,:eE+-]*")
 
 
@@ -55,6 +56,10 @@ def split(text: str, name: str, required: Sequence[Sequence[str]]) -> Grid:
     if len(cells) and _holds_units(cells[0].tolist()):
         units = [cell.strip("()[]") for cell in cells[0].tolist()]
         cells, numbers = cells[1:], numbers[1:]
+    if len(cells) > 1 and (total := _TOTALS.intersection(np.strings.lower(cells[-1]).tolist())):
+        raise InputError(
+            f"{name}, line {numbers[-1]}: {min(total)!r} looks like a row of sums; remove it"
+        )
     headings = [Heading.parse(*pair) for pair in zip(header, units, strict=True)]
     return Grid(headings, cells, numbers, separator)
 
