@@ -1,5 +1,7 @@
 """Who looks."""
 
+from .footprints import Circle, Footprint, Mosaic, Polygon, Rectangle
+from .grids import FieldGrid
 from .ground import GroundObserver
 from .observer import Observer
 from .orbits import TLE, SpiceOrbit, StateTable
@@ -13,17 +15,28 @@ from .photometry import (
     dust_map,
 )
 from .presets import rubin, ultrasat, uvex, ztf
+from .slews import AltAzMount, Axis, EigenaxisSlew, EquatorialMount
 from .space import SpaceObserver
 
 __all__ = [
     "TLE",
+    "AltAzMount",
+    "Axis",
     "BoxBandpass",
     "Camera",
+    "Circle",
+    "EigenaxisSlew",
+    "EquatorialMount",
     "ExposureTimeCalculator",
+    "FieldGrid",
     "Filter",
+    "Footprint",
     "GaussianBandpass",
     "GroundObserver",
+    "Mosaic",
     "Observer",
+    "Polygon",
+    "Rectangle",
     "SpaceObserver",
     "SpiceOrbit",
     "StateTable",

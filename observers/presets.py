@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -63,7 +63,7 @@ def uvex(skygrid: str | None = None) -> SpaceObserver:
             EarthLimbConstraint(min=25 * u.deg),
         ),
         footprint=Rectangle(3.5 * u.deg, 3.5 * u.deg),
-        fields=_choose("uvex", skygrid, {"geodesic": lambda: _geodesic(21, 4)}),
+        fields=_fields("uvex", skygrid),
         slew=EigenaxisSlew(0.6 * _RATE, 0.006 * _ACCELERATION, settle=60 * u.s),
         camera=Camera(
             (
@@ -94,10 +94,6 @@ def ultrasat(skygrid: str | None = None) -> SpaceObserver:
         ``"allsky"`` (the default), ``"nonoverlap"``, or a file of fields.
     """
     dark, stray = 0.04 / u.s, 0.1 / u.s
-    grids = {
-        "allsky": lambda: _bundled("ultrasat_allsky_fields.csv"),
-        "nonoverlap": lambda: _bundled("ultrasat_nonoverlap_fields.csv"),
-    }
     return SpaceObserver(
         name="ultrasat",
         orbit=TLE(
@@ -111,7 +107,7 @@ def ultrasat(skygrid: str | None = None) -> SpaceObserver:
             EarthLimbConstraint(min=48 * u.deg),
         ),
         footprint=Rectangle(14.28 * u.deg, 14.28 * u.deg),
-        fields=_choose("ultrasat", skygrid, grids),
+        fields=_fields("ultrasat", skygrid),
         slew=EigenaxisSlew(1 * _RATE, 0.025 * _ACCELERATION),
         camera=Camera(
             (Filter("NUV", GaussianBandpass(2600 * u.AA, 340 * u.AA, peak=0.25)),),
@@ -137,16 +133,6 @@ def ztf(skygrid: str | None = None) -> GroundObserver:
     skygrid
         ``"all"`` (the default), ``"primary"``, ``"secondary"``, or a file of fields.
     """
-
-    def fields(first_id: float, last_id: float) -> FieldGrid:
-        grid = _bundled("ztf_fields.csv")
-        return grid[(grid.ids >= first_id) & (grid.ids <= last_id)]
-
-    grids = {
-        "all": lambda: _bundled("ztf_fields.csv"),
-        "primary": lambda: fields(1, 1000),
-        "secondary": lambda: fields(1001, np.inf),
-    }
     filters = tuple(
         Filter(
             name,
@@ -178,7 +164,7 @@ def ztf(skygrid: str | None = None) -> GroundObserver:
         footprint=Mosaic.grid(
             Rectangle(6160 * pixel, 6144 * pixel), 4, 4, 0.140 * u.deg, 0.205 * u.deg
         ),
-        fields=_choose("ztf", skygrid, grids),
+        fields=_fields("ztf", skygrid),
         free_pointing=False,
         slew=EquatorialMount(
             hour_angle=Axis(2.5 * _RATE, 0.4 * _ACCELERATION),
@@ -230,7 +216,7 @@ def rubin(skygrid: str | None = None) -> GroundObserver:
             MoonSeparationConstraint(min=30 * u.deg, while_up=True),
         ),
         footprint=Mosaic(Rectangle(4096 * pixel, 4004 * pixel), offsets),
-        fields=_choose("rubin", skygrid, {"geodesic": lambda: _geodesic(23, 0)}),
+        fields=_fields("rubin", skygrid),
         roll_range=90 * u.deg,
         slew=AltAzMount(
             altitude=Axis(3.5 * _RATE, 3.5 * _ACCELERATION),
@@ -252,12 +238,25 @@ PRESETS: dict[str, Callable[..., Observer]] = {
     "ztf": ztf,
     "rubin": rubin,
 }
+#: The named grids of each preset; the first is its default.
+SKYGRIDS: dict[str, dict[str, Callable[[], FieldGrid]]] = {
+    "uvex": {"geodesic": lambda: _geodesic(21, 4)},
+    "ultrasat": {
+        "allsky": lambda: _bundled("ultrasat_allsky_fields.csv"),
+        "nonoverlap": lambda: _bundled("ultrasat_nonoverlap_fields.csv"),
+    },
+    "ztf": {
+        "all": lambda: _bundled("ztf_fields.csv"),
+        "primary": lambda: _ztf_fields(1, 1000),
+        "secondary": lambda: _ztf_fields(1001, np.inf),
+    },
+    "rubin": {"geodesic": lambda: _geodesic(23, 0)},
+}
 
 
-def _choose(
-    observer: str, skygrid: str | None, grids: Mapping[str, Callable[[], FieldGrid]]
-) -> FieldGrid:
+def _fields(observer: str, skygrid: str | None) -> FieldGrid:
     """The grid called `skygrid`, the one in that file, or the first."""
+    grids = SKYGRIDS[observer]
     name = next(iter(grids)) if skygrid is None else str(skygrid)
     if name.lower() in grids:
         return grids[name.lower()]()
@@ -277,3 +276,9 @@ def _geodesic(b: int, c: int) -> FieldGrid:
 @cache
 def _bundled(name: str) -> FieldGrid:
     return FieldGrid.read(_DATA / name)
+
+
+@cache
+def _ztf_fields(first_id: float, last_id: float) -> FieldGrid:
+    grid = _bundled("ztf_fields.csv")
+    return grid[(grid.ids >= first_id) & (grid.ids <= last_id)]
