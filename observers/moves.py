@@ -72,9 +72,16 @@ class Moves(ABC):
             return self._table[a, b]
         return self._overhead(self._least_turn_s(a, b))
 
+    def least_across(self, apart_deg: np.ndarray) -> np.ndarray:
+        """A lower bound on every move between pointings that are this far apart, or farther."""
+        return self._overhead(self._least_across_s(apart_deg))
+
     @abstractmethod
     def _least_turn_s(self, a: Any, b: Any) -> Any:
         """A lower bound on the time that the axes are in motion."""
+
+    def _least_across_s(self, apart_deg: np.ndarray) -> np.ndarray:
+        return np.zeros_like(apart_deg)
 
     def _overhead(self, turn_s: Any, xp: Any = np) -> Any:
         return xp.maximum(turn_s + self.settle_s, self._readout_s)
@@ -105,6 +112,9 @@ class EigenaxisMoves(Moves):
         opposed = np.hypot(abs(p + r), abs(q + s))
         return self._drive.seconds(4 * _DEG_PER_RAD * np.arcsin(np.minimum(apart, opposed) / 2))
 
+    def _least_across_s(self, apart_deg: np.ndarray) -> np.ndarray:
+        return self._drive.seconds(apart_deg)
+
 
 class EquatorialMoves(Moves):
     """Two axes that turn with the sky, so that only differences in RA and declination count."""
@@ -121,6 +131,11 @@ class EquatorialMoves(Moves):
             self._hour_angle.seconds(_short_way(self._ra_deg[a] - self._ra_deg[b])),
             self._declination.seconds(abs(self._dec_deg[a] - self._dec_deg[b])),
         )
+
+    def _least_across_s(self, apart_deg: np.ndarray) -> np.ndarray:
+        one_axis_deg = apart_deg / math.sqrt(2)
+        drives = self._hour_angle, self._declination
+        return np.minimum(*(drive.seconds(one_axis_deg) for drive in drives))
 
 
 class AltAzMoves(Moves):
@@ -185,9 +200,11 @@ class AltAzMoves(Moves):
         return xp.atan2(up, xp.sqrt(south * south + west * west)), xp.atan2(west, south)
 
     def _least_turn_s(self, a: Any, b: Any) -> Any:
-        # Time is concave in reach, so interpolating errs low and the bound holds.
         chord = np.sqrt(sum((axis[a] - axis[b]) ** 2 for axis in self._xyz))
-        apart_deg = 2 * _DEG_PER_RAD * np.arcsin(np.minimum(chord / 2, 1))
+        return self._least_across_s(2 * _DEG_PER_RAD * np.arcsin(np.minimum(chord / 2, 1)))
+
+    def _least_across_s(self, apart_deg: np.ndarray) -> np.ndarray:
+        # Time is concave in reach, so interpolating errs low and the bound holds.
         return np.max([np.interp(apart_deg, r, self._times_s) for r in self._reaches_deg], axis=0)
 
 
