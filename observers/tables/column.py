@@ -40,7 +40,8 @@ class Column:
     """A column's values, with what it takes to say where one of them is wrong.
 
     `values` holds strings, numbers, a Time or a SkyCoord. `places` numbers its lines or rows,
-    and `marks` holds the decimal marks that the rest of the file uses.
+    and `marks` holds the decimal marks that the rest of the file uses. Strings are `literal` if
+    the format has types, so that nobody had to guard or convert them.
     """
 
     heading: Heading
@@ -49,6 +50,7 @@ class Column:
     source: str
     places: np.ndarray
     marks: frozenset[str] = frozenset()
+    literal: bool = False
 
     @property
     def is_text(self) -> bool:
@@ -93,7 +95,9 @@ class Column:
 
     def text(self) -> np.ndarray:
         """Return the cells as they were typed."""
-        if self.is_text:
+        if self.is_text and self.literal:
+            cells = self.values.tolist()
+        elif self.is_text:
             cells = self.values.tolist()
             # Data frames write a whole column of IDs as floats when one is missing.
             if all(_WHOLE.fullmatch(cell) for cell in cells if cell):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -58,6 +59,19 @@ def times(column: Column) -> Time:
     result = Time(day, fraction, format="jd", scale=scale).utc
     result.format = "isot"
     return result
+
+
+def is_time_of_day(column: Column) -> bool:
+    """Whether every cell is like ``08:18:05``."""
+    return column.is_text and all(re.match(r"\d\d?:\d\d", cell) for _, cell in column.cells())
+
+
+def joined(date: Column, time: Column) -> Column:
+    """Put the dates of one column before the times of day in another."""
+    for column in (date, time):
+        column.require(~column.blank, f"is empty; {_FIX}")
+    heading = replace(time.heading, notes=date.heading.notes + time.heading.notes)
+    return replace(time, heading=heading, values=date.text() + " " + time.values)
 
 
 def _year_first(match: re.Match[str]) -> str:

@@ -10,6 +10,10 @@ from astropy import units as u
 
 RA = ("ra", "right_ascension", "raj2000", "ra_icrs", "alpha", "target_coord.ra")
 DEC = ("dec", "declination", "decl", "dej2000", "de_icrs", "de", "delta", "target_coord.dec")
+# What target lists and logs alike call these.
+EXPTIME = ("exptime", "exposure_time", "exposure", "duration", "texp", "exp")
+BAND = ("band", "bandpass", "filter", "passband", "filter_name", "filtercode")
+TELESCOPE = ("telescope", "instrument", "mission", "observer")
 
 _SPELLINGS = {
     u.ms: "ms msec",
@@ -26,7 +30,7 @@ _SPELLINGS = {
     u.kpc: "kpc",
     u.Mpc: "mpc",
     u.Gpc: "gpc",
-    u.mag: "mag ab abmag",
+    u.mag: "mag ab abmag mag(ab)",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 SEXAGESIMAL = {"hms", "dms", "h:m:s", "d:m:s", "hh:mm:ss", "dd:mm:ss"}

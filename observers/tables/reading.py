@@ -114,11 +114,13 @@ def from_astropy(table: Table, name: str) -> UserTable:
             if values.dtype.kind == "O":
                 masked = masked | np.array([value is None for value in values], bool)
             if values.dtype.kind == "S":
-                values = np.strings.decode(values, "utf-8", "replace")
+                escaped = table.meta.get("ESCAPED") is True  # As our own FITS exports are.
+                codec = "unicode_escape" if escaped else "utf-8"
+                values = np.strings.decode(values, codec, "replace")
             if values.dtype.kind not in "biuf":
                 values = np.strings.strip(values.astype(str).astype(StringDType()))
         parsed = Heading.parse(heading, "" if unit is None else str(unit))
-        columns.append(Column(parsed, values, masked, f"{name}, row", rows))
+        columns.append(Column(parsed, values, masked, f"{name}, row", rows, literal=True))
     if not columns:
         raise InputError(f"{name} has no columns; give it some")
     return UserTable(name, tuple(columns), dict(table.meta))

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -10,12 +13,13 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from ...constraints.errors import InputError
+from ...constraints.errors import InputError, SkyplanWarning
 from ...constraints.quantities import offline
 from . import angles, dates
 from .column import Column
-from .headings import matches, spellings
+from .headings import Heading, key, matches, spellings
 
+_DATE = ("date", "date_obs", "obs_date", "ut_date")
 _GALACTIC = (("glon", "gal_l", "l"), ("glat", "gal_b", "b"))
 
 
@@ -49,6 +53,15 @@ class UserTable:
             for c in self._columns
         )
         return replace(self, _columns=tuple(columns))
+
+    def with_only(self, columns: dict[str, list[str]]) -> UserTable:
+        """Replace all columns by text derived from them; messages still give the same lines."""
+        first, unmasked = self._columns[0], np.zeros(len(self), bool)
+        derived = (
+            Column(Heading.parse(name), np.array(cells, "T"), unmasked, first.source, first.places)
+            for name, cells in columns.items()
+        )
+        return replace(self, _columns=tuple(derived))
 
     @property
     def names(self) -> list[str]:
@@ -98,8 +111,28 @@ class UserTable:
         return _filled(column, column.quantity(unit), fill) * unit
 
     def times(self, *aliases: str) -> Time:
-        """Return a column of ISO dates, MJDs or JDs as UTC times."""
-        return dates.times(self._column(aliases))
+        """Return a column of ISO dates, MJDs or JDs as UTC times.
+
+        Times of day alone take their dates from a ``date`` column.
+        """
+        column = self._column(aliases)
+        if self.has(*_DATE) and dates.is_time_of_day(column):
+            column = dates.joined(self._column(_DATE), column)
+        return dates.times(column)
+
+    def warn_of_misspellings(self, *known: Sequence[str]) -> None:
+        """Warn of a heading that nearly names one of the optional columns that are missing."""
+        headings = [column.heading for column in self._columns]
+        used = {i for aliases in known for i in matches(headings, aliases)}
+        missing = {key(a): names[0] for names in known if not self.has(*names) for a in names}
+        for i, heading in enumerate(headings):
+            if i not in used and (near := get_close_matches(heading.keys[-1], missing, 1, 0.8)):
+                warnings.warn(
+                    f"{self.name}: the column {heading.text!r} is ignored; "
+                    f"if it means {missing[near[0]]}, call it that",
+                    SkyplanWarning,
+                    stacklevel=3,
+                )
 
     @offline()
     def coords(self) -> SkyCoord:

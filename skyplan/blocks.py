@@ -1,0 +1,288 @@
+"""Point targets, each with its own exposure, priority and constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+
+from . import constraints as rules
+from .constraints import Constraint, InputError
+from .constraints.base import as_constraints
+from .constraints.quantities import offline
+from .constraints.values import Value
+from .constraints.vectors import as_coords, sky_coords, unit_vectors
+from .observers.hardware import magnitude, whole_number
+from .observers.tables import UserTable, read_table
+from .observers.tables.headings import BAND, EXPTIME, TELESCOPE
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+__all__ = ["Block", "read_blocks"]
+
+MAX_BLOCKS = 100_000
+
+_NAME = ("name", "target", "target_name", "object", "object_name", "source", "id")
+_PRIORITY = ("priority", "prio", "weight")
+_VISITS = ("visits", "n_visits", "num_visits")
+_CADENCE = ("cadence",)
+_START = ("start", "start_time", "not_before", "earliest", "window_start")
+_END = ("end", "end_time", "not_after", "latest", "window_end", "stop", "deadline")
+_LIMITS: list[tuple[tuple[str, ...], u.UnitBase, Callable[[Any], Constraint]]] = [
+    (
+        ("max_airmass", "airmass_max", "airmass_limit"),
+        u.one,
+        lambda limit: rules.AirmassConstraint(max=limit),
+    ),
+    (
+        ("min_altitude", "altitude_min", "min_alt", "min_elevation"),
+        u.deg,
+        lambda limit: rules.AltitudeConstraint(min=limit),
+    ),
+    (
+        ("min_moon_separation", "moon_separation", "min_moon_sep", "moon_sep", "min_moon_distance"),
+        u.deg,
+        lambda limit: rules.MoonSeparationConstraint(min=limit),
+    ),
+    (
+        ("max_moon_illumination", "moon_illumination", "max_moon_illum"),
+        u.one,
+        lambda limit: rules.MoonIlluminationConstraint(max=limit.value),
+    ),
+    (
+        ("min_sun_separation", "sun_separation", "min_sun_sep", "sun_sep"),
+        u.deg,
+        lambda limit: rules.SunSeparationConstraint(min=limit),
+    ),
+    (
+        ("max_sun_altitude", "max_solar_altitude", "max_sun_alt"),
+        u.deg,
+        rules.AtNightConstraint,
+    ),
+]
+# These mean the same here as in astroplan, and ours find their edges exactly and can be saved.
+_SHARED_WITH_ASTROPLAN = (
+    "AirmassConstraint",
+    "AltitudeConstraint",
+    "AtNightConstraint",
+    "MoonSeparationConstraint",
+    "SunSeparationConstraint",
+    "TimeConstraint",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Block(Value):
+    """A request to point at one position.
+
+    Parameters
+    ----------
+    name
+        What the plan calls it.
+    coord
+        Where it is, in any celestial frame; it is kept in ICRS.
+    exptime
+        The length of each visit.
+    priority
+        What it is worth: a positive number, and higher is worth more.
+    band
+        The band to use, if it matters.
+    observer
+        The name of the observer that must take it, if it matters.
+    constraints
+        Its own, which hold as well as the observer's.
+    visits, cadence
+        The number of exposures, and the least time between them.
+
+    Examples
+    --------
+    >>> Block("NGC 4993", SkyCoord("13h09m48s -23d23m02s"), "5 min", priority=3).exptime
+    <Quantity 300. s>
+    """
+
+    name: str
+    coord: SkyCoord
+    exptime: u.Quantity
+    priority: float = 1
+    band: str | None = None
+    observer: str | None = None
+    constraints: tuple[Constraint, ...] = ()
+    visits: int = 1
+    cadence: u.Quantity = "0 s"
+
+    def __post_init__(self) -> None:
+        self._settle(name=_label(self.name, "a block's name"))
+        observer = getattr(self.observer, "name", self.observer)
+        try:
+            self._settle(
+                coord=_position(self.coord),
+                exptime=magnitude(self.exptime, u.s, "exptime"),
+                priority=float(magnitude(self.priority, u.one, "priority")),
+                band=None if self.band is None else _label(self.band, "band"),
+                observer=None if observer is None else _label(observer, "observer"),
+                constraints=as_constraints(self.constraints),
+                visits=whole_number(self.visits, "visits"),
+                cadence=magnitude(self.cadence, u.s, "cadence", zero=True),
+            )
+        except InputError as error:
+            raise InputError(f"block {self.name[:60]!r}: {error}") from None
+
+    @classmethod
+    def from_astroplan(cls, block: Any, **changes: Any) -> Block:
+        """Convert an ``astroplan.ObservingBlock``; `changes` replace any of the results.
+
+        There the lowest priority number goes first, so p becomes 1 / (1 + p), or 1 - p if it is
+        negative. The band is the ``"filter"`` of its configuration.
+        """
+        if not all(hasattr(block, name) for name in ("target", "duration", "priority")):
+            raise InputError(f"give an astroplan ObservingBlock, not a {type(block).__name__}")
+        coord, rank = _position(block.target), float(block.priority)
+        name = getattr(block, "name", None) or getattr(block.target, "name", None)
+        converted = {
+            "name": str(name or coord.to_string("hmsdms", precision=1)),
+            "coord": coord,
+            "exptime": block.duration,
+            "priority": 1 / (1 + rank) if rank >= 0 else 1 - rank,
+            "band": (block.configuration or {}).get("filter"),
+            "constraints": [_native(rule) for rule in block.constraints or ()],
+        }
+        return cls(**converted | changes)
+
+    def describe(self) -> dict[str, Any]:
+        """Plain values from which `block_from` makes the block again."""
+        from .observers.specs import describe_constraint
+
+        values = {
+            "name": self.name,
+            "ra": float(self.coord.ra.deg),
+            "dec": float(self.coord.dec.deg),
+            "exptime": f"{self.exptime.value} s",
+            "priority": self.priority,
+            "band": self.band,
+            "observer": self.observer,
+            "constraints": [describe_constraint(rule) for rule in self.constraints],
+            "visits": self.visits,
+            "cadence": f"{self.cadence.value} s",
+        }
+        return {key: value for key, value in values.items() if value not in (None, [])}
+
+
+def block_from(description: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Block:
+    """Make a block from plain values; files that its constraints name are in `folder`."""
+    from astropy.table import Table
+
+    from .observers.specs import constraint_from
+
+    if not isinstance(description, Mapping):
+        raise InputError(f"a block is a table of keys and values, not {description!r:.60}")
+    keys = ["ra", "dec", *(field.name for field in fields(Block) if field.name != "coord")]
+    values, which = dict(description), f"block {description.get('name', '')!r:.60}"
+    if unknown := [key for key in values if key not in keys]:
+        raise InputError(f"{which} has the unknown key {unknown[0]!r}; use {', '.join(keys)}")
+    if missing := [key for key in ("name", "ra", "dec", "exptime") if key not in values]:
+        raise InputError(f"{which} has no {missing[0]}; add it")
+    position = Table({key: [str(values.pop(key))] for key in ("ra", "dec")})
+    given = values.pop("constraints", [])
+    try:
+        coord = read_table(position).coords()
+        own = [constraint_from(d, folder) for d in (given if isinstance(given, list) else [given])]
+    except InputError as error:
+        raise InputError(f"{which}: {str(error).removeprefix('the table, row 1: ')}") from None
+    return Block(coord=coord, constraints=tuple(own), **values)
+
+
+@offline()
+def read_blocks(source: str | PathLike[str] | Table) -> list[Block]:
+    """Read a target list: a file or table with ``name``, ``ra``, ``dec`` and ``exptime``.
+
+    It may also have ``priority``, ``band``, ``observer``, ``visits``, ``cadence``, ``start``,
+    ``end``, ``max_airmass``, ``min_altitude``, ``min_moon_separation``, ``max_moon_illumination``,
+    ``min_sun_separation`` and ``max_sun_altitude``. An empty cell leaves the default.
+    """
+    table = read_table(source, [_NAME, "ra", "dec", EXPTIME])
+    if len(table) > MAX_BLOCKS:
+        raise InputError(f"{table.name} has over {MAX_BLOCKS} targets; keep those that matter most")
+    optional = [_PRIORITY, BAND, TELESCOPE, _VISITS, _CADENCE, _START, _END]
+    table.warn_of_misspellings(_NAME, EXPTIME, *optional, *(names for names, *_ in _LIMITS))
+    names = table.text(*_NAME)
+    table.require(names != "", *_NAME, problem="is empty; give each target a name")
+    visits = table.numbers(*_VISITS, default=1)
+    whole = (visits == np.round(visits)) & np.isfinite(visits)
+    table.require(whole, *_VISITS, problem="is not a whole number; write it like 2")
+    columns = {
+        "name": names.tolist(),
+        "coord": table.coords(),
+        "exptime": table.quantity(*EXPTIME, unit=u.s),
+        "priority": table.numbers(*_PRIORITY, default=1),
+        "band": _optional_text(table, BAND),
+        "observer": _optional_text(table, TELESCOPE),
+        "visits": [int(count) for count in visits],
+        "cadence": table.quantity(*_CADENCE, unit=u.s, default=0),
+    }
+    starts, ends = _optional_times(table, _START), _optional_times(table, _END)
+    limits = [
+        (table.quantity(*aliases, unit=unit, default=np.nan), make)
+        for aliases, unit, make in _LIMITS
+        if table.has(*aliases)
+    ]
+    blocks = []
+    for row in range(len(table)):
+        try:
+            own = [make(values[row]) for values, make in limits if not np.isnan(values[row])]
+            if row in starts and row in ends and ends[row] <= starts[row]:
+                raise InputError("its end is not after its start; correct the dates")
+            if row in starts or row in ends:
+                own.append(rules.TimeConstraint(starts.get(row), ends.get(row)))
+            cells = {name: column[row] for name, column in columns.items()}
+            blocks.append(Block(constraints=tuple(own), **cells))
+        except InputError as error:
+            raise InputError(f"{table.where(row)}: {error}") from None
+    return blocks
+
+
+def _optional_text(table: UserTable, aliases: tuple[str, ...]) -> list[str | None]:
+    cells = zip(table.text(*aliases, default="").tolist(), table.given(*aliases), strict=True)
+    return [cell if given else None for cell, given in cells]
+
+
+def _optional_times(table: UserTable, aliases: tuple[str, ...]) -> dict[int, Any]:
+    rows = np.flatnonzero(table.given(*aliases))
+    return dict(zip(rows.tolist(), table[rows].times(*aliases), strict=True)) if len(rows) else {}
+
+
+def _label(value: Any, what: str) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{what} must be some text, not {value!r:.60}")
+    # A line break in a name would break the line of a message or of a plan file.
+    return " ".join(str(value).strip().splitlines())
+
+
+def _position(target: Any) -> SkyCoord:
+    coord = as_coords(target)
+    if coord.size != 1:
+        raise InputError(f"coord takes one position, not {coord.size}; make a block for each")
+    if coord.frame.name != "icrs" or coord.data.name != "unitspherical":
+        coord = sky_coords(unit_vectors(coord))
+    if not np.isfinite(coord.data.lon.value + coord.data.lat.value).all():
+        raise InputError("coord is not a number; give a position")
+    return coord if coord.isscalar else coord.reshape(())
+
+
+def _native(rule: Any) -> Any:
+    """Our own version of one of astroplan's constraints, where the two agree."""
+    kind = type(rule)
+    if (
+        kind.__module__ != "astroplan.constraints"
+        or kind.__name__ not in _SHARED_WITH_ASTROPLAN
+        or not getattr(rule, "boolean_constraint", True)
+        or getattr(rule, "ephemeris", None)
+    ):
+        return rule
+    ours = getattr(rules, kind.__name__)
+    return ours(**{f.name: getattr(rule, f.name) for f in fields(ours) if hasattr(rule, f.name)})

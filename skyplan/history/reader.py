@@ -1,0 +1,54 @@
+"""Tell by its content what kind of record of observations a file is."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..constraints.errors import InputError
+from ..observers import Observer
+from ..observers.tables import UserTable, read_table
+from ..observers.tables.headings import BAND, EXPTIME
+from ..observers.tables.reading import LIMIT_MB, from_bytes
+from ..observers.tables.text import decode, read_bytes
+from . import logs, treasuremap
+from .telescopes import by_label
+
+# A title such as "[draft] night log" is not JSON.
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*["\[\]{])')
+
+
+def read_exposures(source: Any, observer: Any) -> logs.Columns:
+    """Read a file or an astropy table as the arguments of `Observations`."""
+    known = by_label(observer)
+    is_file = isinstance(source, str | os.PathLike)
+    table = _read_file(os.fspath(source)) if is_file else read_table(source)
+    if table.has("instrumentid") and table.has("position", "depth_unit"):
+        return treasuremap.read_pointings(table, known)
+    if table.has("action"):
+        return logs.read_plan(table, _recorded(table, known, Path(table.name).parent))
+    return logs.read_log(table, known)
+
+
+def _read_file(path: str) -> UserTable:
+    data = read_bytes(path, LIMIT_MB)
+    # Dropping all but ASCII shows how the text begins in any encoding.
+    if _JSON.match(data[:2000].replace(b"\0", b"").decode("ascii", "ignore")):
+        return treasuremap.from_json(decode(data, path), path)
+    return from_bytes(data, path, [logs.START, logs.FIELD, logs.DEPTH, EXPTIME, BAND])
+
+
+def _recorded(table: UserTable, known: dict[str, Observer], folder: Path) -> dict[str, Observer]:
+    """Add to `known` the observers that a plan of ours describes."""
+    described = logs.plan_arguments(table).get("observers")
+    if not isinstance(described, Mapping):
+        return known
+    from ..observers.specs import observer_from
+
+    try:
+        return known | {n: observer_from(d, folder) for n, d in described.items() if n not in known}
+    except InputError as error:
+        raise InputError(f"{table.name}: {error}") from None

@@ -1,0 +1,91 @@
+"""Match a file's names for telescopes, bands and fields to observers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+
+from ..constraints.errors import InputError
+from ..constraints.vectors import separation_deg, unit_vectors
+from ..observers import Observer
+from ..observers.presets import PRESETS
+from ..observers.tables.headings import key
+
+# ZTF's archive writes zg, zr and zi.
+_BAND_PREFIXES = {"ztf": ("ztf", "z"), "rubin": ("rubin", "lsst")}
+#: A pointing this near a field's centre, in radii of the footprint, is a visit to that field.
+_SAME_FIELD = 0.02
+
+
+def by_label(given: Any) -> dict[str, Observer]:
+    """Turn an observer, a preset's name, or a list or mapping of them into a mapping."""
+    if isinstance(given, Mapping):
+        return {str(label): _as_observer(value) for label, value in given.items()}
+    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    return {observer.name: observer for observer in map(_as_observer, listed)}
+
+
+def _as_observer(value: Any) -> Observer:
+    if isinstance(value, Observer):
+        return value
+    if isinstance(value, str) and key(value) in PRESETS:
+        return PRESETS[key(value)]()
+    raise InputError(f"{value!r:.60} is not an observer; give one, or one of {', '.join(PRESETS)}")
+
+
+def find(label: str, known: Mapping[str, Observer]) -> Observer | None:
+    """The one of `known`, or else the preset, that a file calls `label`."""
+    if label in known:
+        return known[label]
+    alike = (observer for name, observer in known.items() if key(name) == key(label))
+    return next(alike, None) or (PRESETS[key(label)]() if key(label) in PRESETS else None)
+
+
+def band_of(observer: Observer, label: str) -> str:
+    """The observer's spelling of ``r``, ``ZTF_r`` or ``NUV+FUV``; no label means its only band."""
+    camera = observer.camera
+    if camera is None or label in camera.bands:
+        return label
+    if not label:
+        if len(camera.bands) > 1 and not camera.simultaneous:
+            raise InputError(f"no band is given; add a band column of {', '.join(camera.bands)}")
+        return "+".join(camera.bands)
+    if "+" in label and camera.simultaneous:
+        return "+".join(camera.band(part) for part in label.split("+"))
+    for prefix in ("", *_BAND_PREFIXES.get(observer.name, [observer.name.lower()])):
+        if label.lower().startswith(prefix):
+            with suppress(InputError):
+                return camera.band(label[len(prefix) :].lstrip(" _-.:/"))
+    raise InputError(f"{observer.name} has no band {label[:40]!r}; use {', '.join(camera.bands)}")
+
+
+def grid_rows(observer: Observer, ids: np.ndarray) -> np.ndarray:
+    """Where each of `ids` is in the observer's grid; -1 if it is not."""
+    if observer.fields is None:
+        return np.full(len(ids), -1)
+    rows = {str(name): row for row, name in enumerate(observer.fields.ids.tolist())}
+    # ZTF pads its IDs with zeros.
+    padded = observer.fields.ids.dtype.kind != "U"
+    names = [name.lstrip("0") or name[:1] if padded else name for name in ids.tolist()]
+    return np.array([rows.get(name, -1) for name in names], int)
+
+
+def fields_at(observer: Observer, coords: SkyCoord, ids: np.ndarray) -> np.ndarray:
+    """The IDs of the fields at `coords`, given `ids` that may belong to another grid."""
+    from scipy.spatial import cKDTree
+
+    if observer.fields is None or observer.footprint is None or not len(observer.fields):
+        return ids
+    radius_deg = observer.footprint.radius.to_value(u.deg)
+    centers, look = unit_vectors(observer.fields.coords), unit_vectors(coords)
+    chord, nearest = cKDTree(centers).query(look)
+    named = grid_rows(observer, ids)
+    # A dithered pointing still belongs to the field that it names.
+    agrees = (named >= 0) & (separation_deg(look, centers[named]) < radius_deg / 2)
+    found = observer.fields.ids.astype(str)[np.where(agrees, named, nearest)]
+    return np.where(agrees | (np.degrees(chord) < _SAME_FIELD * radius_deg), found, "")

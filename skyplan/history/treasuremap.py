@@ -1,0 +1,190 @@
+"""Pointings downloaded from the Gravitational Wave Treasure Map (Wyatt et al. 2020)."""
+
+from __future__ import annotations
+
+import json
+import re
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import Table
+
+from ..constraints.errors import InputError, SkyplanWarning
+from ..observers import Observer
+from ..observers.tables import UserTable
+from ..observers.tables.headings import key
+from ..observers.tables.reading import from_astropy
+from .logs import Columns, own_names, with_fields
+from .telescopes import band_of, find
+
+MAX_CHARACTERS = 64_000_000
+
+# The server's enumerations, which a download may give as numbers that count from 1.
+STATUSES = ("planned", "completed", "cancelled")
+DEPTH_UNITS = ("ab_mag", "vega_mag", "flux_erg", "flux_jy")
+BANDS = (
+    *("U", "B", "V", "R", "I", "J", "H", "K", "u", "g", "r", "i", "z", "UVW1", "UVW2", "UVM2"),
+    *("XRT", "clear", "open", "UHF", "VHF", "L", "S", "C", "X", "other", "TESS", "BAT", "HESS"),
+    *("WISEL", "q"),
+)
+#: The server turns a footprint from north towards west by pos_angle, against our roll.
+ROLL_SIGN = -1
+# Blanton & Roweis 2007, table 1; for Swift's UVOT, Breeveld et al. 2011.
+_AB_MINUS_VEGA = {
+    **{"U": 0.79, "B": -0.09, "V": 0.02, "R": 0.21, "I": 0.45, "J": 0.91, "H": 1.39, "K": 1.85},
+    **{"u": 0.91, "g": -0.08, "r": 0.16, "i": 0.37, "z": 0.54},
+    **{"UVW1": 1.51, "UVM2": 1.69, "UVW2": 1.73},
+}
+_KEYS = (
+    *("status", "instrumentid", "instrument_name", "position", "ra", "dec", "pos_angle", "time"),
+    *("band", "central_wave", "depth", "depth_unit"),
+)
+_POINT = re.compile(r"(?:SRID=\d+;)?POINT ?\( *([^\s()]+) +([^\s()]+) *\)", re.IGNORECASE)
+
+
+def from_json(text: str, name: str) -> UserTable:
+    """Tabulate a list of pointings, or an upload that holds one."""
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"{name} is over 64 MB of JSON; download one event's pointings")
+    try:
+        value = json.loads(text)
+        pointings = value.get("pointings") if isinstance(value, dict) else value
+        if isinstance(pointings, list):
+            # The first version of the API encodes each pointing a second time.
+            pointings = [json.loads(p) if isinstance(p, str) else p for p in pointings]
+    except RecursionError:
+        raise InputError(f"{name} is nested too deeply; give a list of pointings") from None
+    except ValueError as error:
+        raise InputError(f"{name} is not valid JSON ({error}); download it again") from None
+    if not isinstance(pointings, list) or not all(isinstance(p, dict) for p in pointings):
+        raise InputError(f"{name} is JSON, but not from Treasure Map; give a list of pointings")
+    columns: dict[str, list[str]] = {column: [] for column in _KEYS}
+    for number, pointing in enumerate(pointings, 1):
+        values = {key(column): value for column, value in pointing.items()}
+        for column, cells in columns.items():
+            value = values.get(key(column))
+            cells.append("" if value is None else str(value))
+            if isinstance(value, list | dict) or len(cells[-1]) > 100:
+                raise InputError(f"{name}, row {number}: {column} is not one short value; fix it")
+    return from_astropy(Table({c: np.array(cells, str) for c, cells in columns.items()}), name)
+
+
+def read_pointings(table: UserTable, known: Mapping[str, Observer]) -> Columns:
+    """Read the completed pointings, and warn of those that no known observer can account for."""
+    completed = _enumerated(table, "status", STATUSES, "completed") == "completed"
+    if len(table) and not completed.any():
+        _warn(f"{table.name} has no completed pointings; planned and cancelled ones do not count")
+    table = table[completed]
+    labels, observers = _instruments(table, known)
+    listed = _enumerated(table, "band", BANDS, "other", others=True)
+    depth = _depths(table, listed)
+    wave_aa = table.numbers("central_wave", default=np.nan)
+    bands, left_out = [], Counter[str]()
+    for label, band, wave, limit in zip(labels, listed, wave_aa, depth, strict=True):
+        ours = None
+        if label not in observers:
+            left_out[f"of instrument {label}, which has no observer"] += 1
+        elif (ours := _band(observers[label], str(band), wave)) is None:
+            left_out[f"in band {band}, which {observers[label].name} lacks"] += 1
+        elif np.isnan(limit):
+            left_out["with no depth that converts to AB magnitudes"] += 1
+        bands.append(None if np.isnan(limit) else ours)
+    if left_out:
+        reasons = "; ".join(f"{count} {why}" for why, count in left_out.most_common(8))
+        _warn(f"{table.name}: {left_out.total()} pointings are left out: {reasons}")
+    keep = np.array([band is not None for band in bands], bool)
+    table = table[keep]
+    columns = {
+        "observer": labels[keep],
+        "observers": observers,
+        "field_id": np.full(len(table), ""),
+        "coords": _positions(table).coords(),
+        "roll_deg": ROLL_SIGN * table.quantity("pos_angle", unit=u.deg, default=np.nan).value,
+        "band": np.array(bands, str)[keep],
+        "start": table.times("time"),
+        "depth": depth[keep],
+    }
+    return own_names(with_fields(columns))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SkyplanWarning, stacklevel=5)
+
+
+def _enumerated(
+    table: UserTable, column: str, names: tuple[str, ...], default: str, others: bool = False
+) -> np.ndarray:
+    """The names in a column that may hold their numbers instead."""
+    cells = np.where(table.given(column), table.text(column, default=""), default)
+    spelled = {key(name): name for name in names} | {name: name for name in names}
+    spelled |= {str(number): name for number, name in enumerate(names, 1)}
+    found = [spelled.get(cell) or spelled.get(key(cell), cell) for cell in cells.tolist()]
+    values = np.array(found, str)
+    table.require(
+        np.isin(values, names) | others, column, problem=f"is not one of {', '.join(names)}; fix it"
+    )
+    return values
+
+
+def _instruments(
+    table: UserTable, known: Mapping[str, Observer]
+) -> tuple[np.ndarray, dict[str, Observer]]:
+    """Each row's instrument ID, and the observers of those that have one."""
+    labels = table.text("instrumentid")
+    table.require(labels != "", "instrumentid", problem="is empty; give the instrument's number")
+    titles = table.text("instrument_name", default="")
+    named = dict(zip(labels.tolist(), titles.tolist(), strict=True))
+    found = {label: known.get(label) or find(title, known) for label, title in named.items()}
+    observers = {label: observer for label, observer in found.items() if observer is not None}
+    if named and not observers:
+        if len(named) == len(known) == 1 and not min(known).isdecimal():
+            return labels, dict(zip(named, known.values(), strict=True))
+        raise InputError(
+            f"{table.name} has pointings of the instruments {', '.join(sorted(named))[:100]}; "
+            f"say which observer each is, like {{{min(named)}: 'ztf'}}"
+        )
+    return labels, observers
+
+
+def _band(observer: Observer, band: str, wave_aa: float) -> str | None:
+    """The observer's band of that name, or else the one that holds the wavelength."""
+    with suppress(InputError):
+        return band_of(observer, band)
+    camera: Any = observer.camera
+    if np.isnan(wave_aa):
+        return camera.bands[0] if band == "other" and len(camera.bands) == 1 else None
+    offsets = {
+        name: abs(camera.wavelength(name).value - wave_aa) / camera.bandwidth(name).value
+        for name in camera.bands
+    }
+    nearest = min(offsets, key=offsets.__getitem__)
+    return nearest if offsets[nearest] <= 0.5 else None
+
+
+def _depths(table: UserTable, bands: np.ndarray) -> np.ndarray:
+    """AB magnitudes; NaN for an energy flux, which says nothing without a spectrum."""
+    depth = table.numbers("depth", default=np.nan)
+    units = _enumerated(table, "depth_unit", DEPTH_UNITS, "ab_mag")
+    vega = depth + np.array([_AB_MINUS_VEGA.get(band, np.nan) for band in bands.tolist()])
+    jansky = 8.9 - 2.5 * np.log10(np.where(depth > 0, depth, np.nan))
+    kinds = [units == "ab_mag", units == "vega_mag", units == "flux_jy"]
+    magnitudes = np.select(kinds, [depth, vega, jansky], np.nan)
+    return np.where((magnitudes > 0) & (magnitudes < 40), magnitudes, np.nan)
+
+
+def _positions(table: UserTable) -> UserTable:
+    """The table, with ra and dec taken from ``POINT(ra dec)`` where it has that."""
+    points = [_POINT.fullmatch(cell) for cell in table.text("position", default="").tolist()]
+    parsed = np.array([point is not None for point in points], bool)
+    problem = "is not a position; write it like POINT(197.45 -23.38)"
+    table.require(parsed | ~table.given("position"), "position", problem=problem)
+    columns = {}
+    for group, name in enumerate(("ra", "dec"), 1):
+        plain = zip(points, table.text(name, default="").tolist(), strict=True)
+        columns[name] = [point[group] if point else cell for point, cell in plain]
+    return table.with_only(columns)
