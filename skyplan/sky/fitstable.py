@@ -23,6 +23,8 @@ RECORD = 2880
 MOST_HEADER_RECORDS = 200
 MOST_EXTENSIONS = 8
 MOST_BYTES = 2 << 30
+# Passing over an image in a gzip stream means unzipping all of it.
+MOST_SKIPPED_BYTES = 16 << 20
 
 NUMBERS = {"B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 OTHER_WIDTHS = {"L": 1, "A": 1, "X": 1 / 8, "C": 8, "M": 16, "P": 8, "Q": 16}
@@ -103,6 +105,8 @@ class FitsTable:
             if header.get("XTENSION") == "BINTABLE":
                 rows, row_bytes = _count(header, "NAXIS2"), _count(header, "NAXIS1")
                 return cls(stream, primary | header, _columns(header), rows, row_bytes)
+            if size > MOST_SKIPPED_BYTES:
+                raise InputError("this FITS file holds a large image, not a HEALPix sky map")
             stream.seek(-(-size // RECORD) * RECORD, 1)
             if (following := _read_header(stream)) is None:
                 break

@@ -14,6 +14,7 @@ from astropy.coordinates import SkyCoord
 from numpy.typing import NDArray
 
 from ..constraints.errors import InputError, SkyplanWarning
+from ..constraints.vectors import sky_coords, unit_vectors
 from . import healpix
 from .catalog import GalaxyCatalog
 from .distances import modulus_moments, moments_to_ansatz
@@ -53,7 +54,7 @@ class GalaxyMap(SkyMap):
         share = self.completeness * self.cells.probability.sum()
         distance, zero = self.catalog.distance.to_value(u.Mpc)[rows], np.zeros(len(rows))
         hosts = Samples(
-            healpix.to_vectors(self.catalog.coords[rows]),
+            unit_vectors(self.catalog.coords[rows]),
             share * posterior[rows] / posterior.sum(),
             zero,
             distance,
@@ -80,7 +81,8 @@ class GalaxyMap(SkyMap):
                 )
             mu, sigma, log_norm = moments_to_ansatz(mean[known], stdev[known])
             distance = self.catalog.distance.to_value(u.Mpc)
-            log_posterior[known] += log_norm - np.log(sigma) - ((distance[known] - mu) / sigma) ** 2 / 2
+            sigmas = (distance[known] - mu) / sigma
+            log_posterior[known] += log_norm - np.log(sigma) - sigmas**2 / 2
             log_posterior[~known] = -np.inf
             plausible &= np.abs(distance - mean) <= 5 * stdev
         catalog = self.catalog.path or "the catalog"
@@ -149,11 +151,11 @@ class GalaxyMap(SkyMap):
     def draw(self, n: int, rng: Any = None) -> tuple[SkyCoord, u.Quantity]:
         rng = np.random.default_rng(rng)
         coords, distance = super().draw(n, rng)
-        xyz, hosted = healpix.to_vectors(coords), rng.random(n) < self.completeness
+        xyz, hosted = unit_vectors(coords), rng.random(n) < self.completeness
         shares = self._hosts.probability / self._hosts.probability.sum()
         hosts = self._hosts[rng.choice(len(shares), hosted.sum(), p=shares)]
         xyz[hosted], distance[hosted] = hosts.xyz, hosts.distance_mpc * u.Mpc
-        return healpix.to_coords(xyz), distance
+        return sky_coords(xyz), distance
 
     def describe(self) -> dict[str, Any]:
         path, digest = self.catalog.path, self.catalog.digest

@@ -10,8 +10,6 @@ from collections.abc import Callable
 
 import astropy_healpix
 import numpy as np
-from astropy import units as u
-from astropy.coordinates import SkyCoord
 from numpy.typing import ArrayLike, NDArray
 
 from ..constraints.errors import InputError
@@ -50,11 +48,6 @@ def locate(xyz: NDArray) -> NDArray:
 
 def ring_to_nested(index: NDArray, order: int) -> NDArray:
     return astropy_healpix.HEALPix(1 << order).ring_to_nested(index)
-
-
-def to_coords(xyz: NDArray) -> SkyCoord:
-    x, y, z = np.moveaxis(xyz, -1, 0)
-    return SkyCoord(np.arctan2(y, x) * u.rad, np.arctan2(z, np.hypot(x, y)) * u.rad)
 
 
 def subdivide(

@@ -1,9 +1,8 @@
-"""Alerts: IGWN notices in JSON and Avro, and VOEvents."""
+"""Alerts: IGWN notices and VOEvents."""
 
 from __future__ import annotations
 
 import base64
-import io
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -60,20 +59,6 @@ def read_igwn(notice: Any, read_map: Callable[[bytes], Localization]) -> Localiz
     found = read_map(data)
     time = _time(event.get("time"))
     return Localization(found.cells, found.event_time if time is None else time, name or found.name)
-
-
-def decode_avro(data: bytes) -> Any:
-    """The first record of an Avro container."""
-    import fastavro
-
-    try:
-        records = fastavro.reader(io.BytesIO(data))
-        # Notices are sent uncompressed, and the size of a compressed block cannot be checked.
-        if records.codec == "null":
-            return next(records)
-    except Exception:  # Damage surfaces as almost any type, from EOFError to KeyError.
-        raise InputError("this Avro notice is truncated or damaged; download it again") from None
-    raise InputError("this Avro file is compressed; give the notice as it was sent, or its map")
 
 
 class _PlainTree(ElementTree.TreeBuilder):

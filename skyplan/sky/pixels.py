@@ -23,6 +23,7 @@ Moments = Callable[[NDArray, NDArray], NDArray]
 BLOCK_LEVELS = 9
 BLOCK = 4**BLOCK_LEVELS
 MOST_CELLS = 16_000_000
+FINEST_FLAT_ORDER = 12
 
 # Past nside 1024, pixels this faint are merged even if they differ. The densest sampling would
 # merge them anyway, and a noisy map then takes no more memory than its file.
@@ -40,6 +41,11 @@ def order_of_size(size: int) -> int:
     order = max(size // 12, 1).bit_length() // 2
     if size != 12 << 2 * order:
         raise InputError(f"{size} pixels are not a whole HEALPix map with a power-of-two nside")
+    if order > FINEST_FLAT_ORDER:
+        raise InputError(
+            f"a flat map can have nside up to {1 << FINEST_FLAT_ORDER}, not {1 << order}; "
+            "use its multi-order version"
+        )
     return order
 
 

@@ -16,10 +16,11 @@ import numpy as np
 
 from ..constraints.errors import InputError
 from . import healpix, pixels
+from .avro import decode_avro
 from .fitsmap import read_fits
 from .fitstable import MOST_BYTES
 from .localization import Localization
-from .notices import decode_avro, read_igwn, read_voevent
+from .notices import read_igwn, read_voevent
 
 MOST_NOTICE_BYTES = 32 << 20
 FITS_MAGIC = b"SIMPLE  ="

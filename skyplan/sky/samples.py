@@ -9,6 +9,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from numpy.typing import NDArray
 
+from ..constraints.vectors import sky_coords
 from . import healpix
 from .cells import Cells
 from .distances import modulus_moments
@@ -58,4 +59,4 @@ class Samples:
     @property
     def coords(self) -> SkyCoord:
         """The points as ICRS coordinates."""
-        return healpix.to_coords(self.xyz)
+        return sky_coords(self.xyz)

@@ -16,6 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..constraints.errors import InputError
 from ..constraints.quantities import as_quantity, as_time, offline
+from ..constraints.vectors import sky_coords, unit_vectors
+from ..files import atomic_write
 from . import healpix, pixels
 from .cells import MOST_SAMPLES, Cells
 from .distances import ansatz_to_moments, modulus_moments
@@ -242,7 +244,7 @@ class SkyMap:
         return self._credible(level)[1]
 
     def _toward(self, coords: SkyCoord) -> tuple[NDArray, NDArray]:
-        return self.cells.at(healpix.to_vectors(coords))
+        return self.cells.at(unit_vectors(coords))
 
     def density(self, coords: SkyCoord) -> NDArray:
         """The probability per square degree at each position, as plain numbers."""
@@ -256,8 +258,8 @@ class SkyMap:
     def to_healpix(self, nside: int) -> NDArray:
         """The probability in each pixel of a whole-sky NESTED map, in ICRS."""
         order = healpix.order_of_nside(nside)
-        if nside > 4096:
-            raise InputError(f"a whole-sky array can have nside up to 4096, not {nside}")
+        if nside > (most := 1 << pixels.FINEST_FLAT_ORDER):
+            raise InputError(f"a whole-sky array can have nside up to {most}, not {nside}")
         flat, span = np.zeros(12 << 2 * order), healpix.span(order)
         for level in np.unique(self.cells.order).tolist():
             cells = self.cells[self.cells.order == level]
@@ -292,7 +294,7 @@ class SkyMap:
         place = cells.start + rng.integers(healpix.span(cells.order))
         modulus, spread = modulus_moments(*cells.moments)
         distance = 10 ** ((modulus + spread * rng.standard_normal(n)) / 5 - 5)
-        return healpix.to_coords(healpix.centers(healpix.DEEPEST, place)), distance * u.Mpc
+        return sky_coords(healpix.centers(healpix.DEEPEST, place)), distance * u.Mpc
 
     def describe(self) -> dict[str, Any]:
         """Plain values from which `skymap_from` gets the same map back."""
@@ -301,16 +303,8 @@ class SkyMap:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save as a multi-order FITS file. An existing file is replaced only on success."""
-        file = Path(os.path.expanduser(path))
-        draft = file.with_name(f".{os.getpid()}.{file.name}")
-        try:
-            try:
-                to_fits(self.cells, self.event_time, self.name).writeto(draft, overwrite=True)
-                draft.replace(file)
-            finally:
-                draft.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"{path}: cannot write the map: {error.strerror or error}") from None
+        with atomic_write(path) as draft:
+            to_fits(self.cells, self.event_time, self.name).writeto(draft, overwrite=True)
 
     def __repr__(self) -> str:
         kind = "3D" if self.has_distance else "2D"

@@ -66,7 +66,7 @@ class Atoms:
         return result.reshape(shape)
 
     def _table(self, rung: int) -> NDArray:
-        """The distribution at one spread, from 6 spreads before the first atom to 6 past the last."""
+        """The distribution at one spread, out to 6 spreads beyond the first and last atoms."""
         if rung not in self._tables:
             place = (self.magnitudes - self.magnitudes[0]) * _per_mag(rung)
             index = place.astype(np.intp)

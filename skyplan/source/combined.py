@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +21,16 @@ def match_band(band: Band, names: Collection[str]) -> str | None:
     """The one of `names` that means `band`; "ztf:r" wins over "r"."""
     by_key = {band_key(name): name for name in names}
     return by_key.get(band_key(str(band))) or by_key.get(band_key(band.name))
+
+
+def require_distinct(names: Iterable[str]) -> None:
+    """Letter case is ignored, so Johnson R and Sloan r must not be mixed up unnoticed."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(band_key(name), name)) != name:
+            raise InputError(
+                f"bands {other!r} and {name!r} count as one band; spell them alike, or rename one"
+            )
 
 
 def _require_model(value: Any, name: str) -> None:
@@ -51,13 +61,11 @@ class LuminosityByBand(Luminosity):
         if not (isinstance(self.bands, Mapping) and self.bands):
             raise InputError('bands must map at least one band, like "r" or "ztf:r", to a model')
         object.__setattr__(self, "bands", dict(self.bands))
-        seen: dict[str, str] = {}
         for name, model in self.bands.items():
             if not (isinstance(name, str) and name.strip()):
                 raise InputError(f'a band is named like "r" or "ztf:r", not {name!r}')
-            if (other := seen.setdefault(band_key(name), name)) != name:
-                raise InputError(f"bands {other!r} and {name!r} are the same band; keep one")
             _require_model(model, f"band {name!r}")
+        require_distinct(self.bands)
         if self.default is not None:
             _require_model(self.default, "default")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,12 @@ DATE = ("mjd", "jd", "date", "utc")
 MAGNITUDE = ("absmag", "absolute_magnitude", "magnitude", "mag")
 BAND = ("band", "bandpass", "filter")
 SCATTER = ("scatter", "stdev")
+# Beside a column for each band: g_err, e_g, gerr, "g error", sigma_g.
+UNCERTAINTY = re.compile(r"err|unc|sigma|^e_", re.IGNORECASE)
+# Around a band's name: g (AB), mag_g, g_mag.
+DECORATION = re.compile(r"\s*[(\[].*|^(abs)?mag[ _]|[ _]?(abs)?mag$", re.IGNORECASE)
+# Between any transient's absolute magnitude and any extragalactic apparent one.
+APPARENT_MAG = 5
 
 
 def read_points(
@@ -32,12 +39,15 @@ def read_points(
     given = ~np.isnan(magnitude)
     if not given.any():
         raise InputError(f"{table.name} has no magnitudes; add a column named magnitude")
+    apparent = magnitude[given].min() > APPARENT_MAG
     if distance is not None:
+        if not apparent:
+            raise InputError(f"{table.name}: its magnitudes look absolute; give no distance")
         parsecs = as_quantity(distance, u.pc, "distance").value
         if np.ndim(parsecs) or not 0 < parsecs < np.inf:
             raise InputError(f"distance takes one positive, finite value, not {distance}")
         magnitude = magnitude - 5 * np.log10(parsecs / 10)
-    elif magnitude[given].min() > 5:
+    elif apparent:
         raise InputError(
             f"{table.name}: its magnitudes look apparent, not absolute; "
             "give the distance of the source that was measured"
@@ -80,8 +90,9 @@ def _magnitudes(table: UserTable) -> tuple[NDArray, NDArray]:
     else:
         others = (*AGE, *DATE, *SCATTER, "magsys")
         names = [name for name in table.names if not matches([Heading.parse(name)], others)]
+        names = [name for name in names if not UNCERTAINTY.search(name)]
         columns = [table.numbers(name, default=np.nan) for name in names]
-        bands = [name.partition("(")[0].partition("[")[0].strip() for name in names]
+        bands = [DECORATION.sub("", name) for name in names]
         return np.array(columns).reshape(len(names), len(table)), np.array(bands, str)[:, None]
     # sncosmo names its filters like ps1::g.
     return magnitude[None], np.array([name.rpartition("::")[2] for name in band.tolist()], str)

@@ -15,7 +15,7 @@ from .combined import LuminosityByBand, LuminosityMixture
 from .kilonova import FadingKilonova, PeakKilonova
 from .lightcurve import LightCurve
 from .luminosity import FixedLuminosity, GaussianLuminosity, Luminosity, as_numbers
-from .sampled import SampledLuminosity, ScipyLuminosity
+from .sampled import SampledLuminosity, ScipyLuminosity, parameter_names
 
 MOST_MODELS = 1000
 DEEPEST = 8
@@ -27,11 +27,12 @@ def _scipy(name: str, **parameters: float) -> Luminosity:
     family = getattr(stats, str(name), None)
     if not isinstance(family, stats.rv_continuous):
         raise InputError(f"scipy.stats has no continuous distribution named {name!r}")
+    keys = {key.casefold(): key for key in parameter_names(family)}
     try:
-        distribution = family(**parameters)
-    except (TypeError, ValueError):
-        keys = ", ".join(filter(None, [family.shapes, "loc", "scale"]))
-        raise InputError(f"{name} takes {keys}, not {', '.join(parameters) or 'none'}") from None
+        distribution = family(**{keys[key]: value for key, value in parameters.items()})
+    except (KeyError, TypeError, ValueError):
+        given = ", ".join(parameters) or "none"
+        raise InputError(f"{name} takes numbers {', '.join(keys)}, but got {given}") from None
     return ScipyLuminosity(distribution)
 
 
@@ -80,7 +81,9 @@ def luminosity_from(
             raise InputError("luminosity: its models are nested too deeply, or are too many")
         if not isinstance(table, Mapping):
             raise InputError(f'{where} must be a table, like {{model = "fixed", magnitude = -16}}')
-        values = dict(table)
+        values = {str(key).casefold(): value for key, value in table.items()}
+        if len(values) < len(table):
+            raise InputError(f"{where} has one key twice, in different letter cases; keep one")
         make = _constructor(values, where)
         if isinstance(values.get("file"), str):
             values["file"] = Path(folder, os.path.expanduser(values["file"]))
@@ -112,10 +115,11 @@ def _constructor(values: dict[str, Any], where: str) -> Callable[..., Luminosity
     make = _saved_curve if model == "light_curve" and "file" in values else MODELS[model]
     parameters = inspect.signature(make).parameters.values()
     named = {p.name: p.default is p.empty for p in parameters if p.kind != p.VAR_KEYWORD}
+    takes = f"{model} takes {', '.join(named)}"
     for key in values:
-        if key not in named and not (make is _scipy and isinstance(key, str)):
-            raise InputError(f"{where} has an unknown key, {key!r}; {model} takes {', '.join(named)}")
+        if key not in named and make is not _scipy:
+            raise InputError(f"{where} has an unknown key, {key!r}; {takes}")
     for key, required in named.items():
         if required and key not in values:
-            raise InputError(f"{where} needs {key!r}; {model} takes {', '.join(named)}")
+            raise InputError(f"{where} needs {key!r}; {takes}")
     return make

@@ -20,15 +20,6 @@ PEAK_RANGES = {
     "shock": {"NUV": (-17.8, -15.3), "FUV": (-17.9, -15.0)},
 }
 
-# Fitted to AT2017gfo from u to Ks, at 40.7 Mpc behind E(B-V) = 0.105, except for the plateau's
-# length: the photometry starts too late to constrain it.
-PLATEAU_ERG_S = 1.43e42
-PLATEAU_DAYS = 0.5
-LUMINOSITY_SLOPE = 1.09
-FIRST_DAY_KELVIN = 6120
-TEMPERATURE_SLOPE = 0.574
-FLOOR_KELVIN = 2400
-
 HC_OVER_K_AA_KELVIN = 1.438777e8
 LIGHT_AA_S = 2.99792458e18
 TEN_PARSEC_CM = 3.0856776e19
@@ -64,16 +55,31 @@ class PeakKilonova(Luminosity):
         return {"model": "peak_kilonova", "power": self.power}
 
 
-def blackbody_magnitude(t_s: NDArray, wavelength_aa: float) -> NDArray:
-    """The model's AB absolute magnitude at positive ages."""
-    days = t_s / 86400
-    luminosity = PLATEAU_ERG_S * np.hypot(1, days / PLATEAU_DAYS) ** -LUMINOSITY_SLOPE
-    kelvin = ((FIRST_DAY_KELVIN * days**-TEMPERATURE_SLOPE) ** 4 + FLOOR_KELVIN**4) ** 0.25
-    x = HC_OVER_K_AA_KELVIN / (wavelength_aa * kelvin)
-    # Planck's law as a share of the luminosity per hertz, less a factor exp(-x) that underflows.
-    per_hz = 15 / np.pi**4 * x**4 / -np.expm1(-x) * wavelength_aa / LIGHT_AA_S
-    flux = luminosity * per_hz / (4 * np.pi * TEN_PARSEC_CM**2)
-    return -2.5 * np.log10(flux) + 2.5 * x / np.log(10) - 48.6
+@dataclass(frozen=True)
+class Blackbody:
+    """Power laws in luminosity and temperature, which level off early and late respectively.
+
+    The defaults are the fit to AT2017gfo in benchmarks/lightcurve.py, except for the plateau's
+    length: the photometry starts too late to constrain it.
+    """
+
+    plateau_erg_s: float = 1.575e42
+    luminosity_slope: float = 1.162
+    first_day_kelvin: float = 6028
+    temperature_slope: float = 0.5439
+    floor_kelvin: float = 2410
+    plateau_days: float = 0.5
+
+    def magnitude(self, t_s: NDArray, wavelength_aa: NDArray | float) -> NDArray:
+        """The AB absolute magnitude at positive ages."""
+        days = t_s / 86400
+        dimming = np.hypot(1, days / self.plateau_days) ** -self.luminosity_slope
+        cooling = self.first_day_kelvin * days**-self.temperature_slope
+        x = HC_OVER_K_AA_KELVIN / (wavelength_aa * (cooling**4 + self.floor_kelvin**4) ** 0.25)
+        # Planck's law as a share of the luminosity per hertz, less an exp(-x) that underflows.
+        per_hz = 15 / np.pi**4 * x**4 / -np.expm1(-x) * wavelength_aa / LIGHT_AA_S
+        flux = self.plateau_erg_s * dimming * per_hz / (4 * np.pi * TEN_PARSEC_CM**2)
+        return -2.5 * np.log10(flux) + 2.5 * x / np.log(10) - 48.6
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,7 @@ class _Cooling:
     peak: float
 
     def __call__(self, t_s: NDArray) -> NDArray:
-        magnitude = blackbody_magnitude(np.clip(t_s, 1e-3, 1e12), self.wavelength_aa)
+        magnitude = Blackbody().magnitude(np.clip(t_s, 1e-3, 1e12), self.wavelength_aa)
         return np.where(t_s > 0, np.maximum(magnitude - self.peak, 0), np.inf)
 
 
@@ -117,7 +123,7 @@ class FadingKilonova(Luminosity):
     def resolve(self, band: Band) -> Brightness:
         if not 0 < band.wavelength_aa < np.inf:
             raise InputError(f"the kilonova model needs the wavelength of {band}; give it a camera")
-        peak = float(blackbody_magnitude(np.geomspace(1, 1e7, 4000), band.wavelength_aa).min())
+        peak = float(Blackbody().magnitude(np.geomspace(1, 1e7, 4000), band.wavelength_aa).min())
         curve = _Cooling(band.wavelength_aa, peak)
         return Brightness.gaussian(peak + self.offset, self.scatter, curve)
 

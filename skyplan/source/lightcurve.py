@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..constraints.errors import InputError
 from ..constraints.quantities import as_quantity, as_seconds
 from .brightness import Band, Brightness
-from .combined import band_key, match_band
+from .combined import band_key, match_band, require_distinct
 from .luminosity import MAGNITUDE_LIMIT, Luminosity, as_numbers, as_scatter, without_unit
 
 if TYPE_CHECKING:
@@ -85,6 +85,7 @@ class LightCurve(Luminosity):
             raise InputError("age is the time since the event, not a date or an infinite time")
         if not np.all((np.abs(magnitude) <= MAGNITUDE_LIMIT) | (magnitude == np.inf)):
             raise InputError("magnitude has a value that is not a magnitude; drop that point")
+        require_distinct(map(str, band))
         band, scatter = np.broadcast_to(band, age.shape), np.broadcast_to(scatter, age.shape)
         keys = np.array([band_key(name) for name in band])
         bands = {

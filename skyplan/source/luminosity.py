@@ -114,5 +114,3 @@ class GaussianLuminosity(Luminosity):
 
     def describe(self) -> dict[str, Any]:
         return {"model": "gaussian", "mean": self.mean, "stdev": self.stdev}
-
-

@@ -54,6 +54,11 @@ class SampledLuminosity(Luminosity):
         return f"<SampledLuminosity of {len(self.magnitudes)} magnitudes>"
 
 
+def parameter_names(family: Any) -> list[str]:
+    """The arguments of a scipy.stats distribution, in order."""
+    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+
+
 @dataclass(frozen=True, eq=False)
 class ScipyLuminosity(Luminosity):
     """An absolute magnitude that follows a `scipy.stats` distribution.
@@ -96,8 +101,8 @@ class ScipyLuminosity(Luminosity):
         known = getattr(stats, str(getattr(family, "name", "")), None)
         if not (isinstance(known, stats.rv_continuous) and type(known) is type(family)):
             return {}
-        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        values = dict(zip(names, self.distribution.args, strict=False)) | self.distribution.kwds
+        positional = zip(parameter_names(family), self.distribution.args, strict=False)
+        values = dict(positional) | self.distribution.kwds
         return {"name": family.name, **{name: float(value) for name, value in values.items()}}
 
     def resolve(self, band: Band) -> Brightness:
