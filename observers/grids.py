@@ -12,7 +12,8 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from ..constraints.errors import InputError
-from .footprints import Footprint, check_nside
+from .footprints import Footprint
+from .footprints.base import check_nside
 from .hardware import whole_number
 
 if TYPE_CHECKING:
@@ -137,10 +138,12 @@ class FieldGrid:
         return FieldGrid(self.coords[index], self.ids[index])
 
     def __eq__(self, other: object) -> bool:
-        return (
+        # SkyCoord's own comparison walks through the coordinates one by one.
+        return self is other or (
             isinstance(other, FieldGrid)
             and np.array_equal(self.ids, other.ids)
-            and bool(np.all(self.coords == other.coords))
+            and np.array_equal(self.coords.data.lon.deg, other.coords.data.lon.deg)
+            and np.array_equal(self.coords.data.lat.deg, other.coords.data.lat.deg)
         )
 
     def __hash__(self) -> int:

@@ -16,7 +16,8 @@ from astropy.utils.exceptions import AstropyUserWarning
 from astropy.wcs import WCS
 
 from ..constraints.errors import InputError
-from .footprints import Circle, Footprint, Mosaic, Polygon, unit_circle
+from .footprints import Circle, Footprint, Mosaic, Polygon
+from .footprints.shapes import unit_circle
 from .tables import read_text
 
 _PIXEL_DEG = 1 / 3600

@@ -1,0 +1,184 @@
+"""What every footprint can do: find the sky that it covers from a pointing."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from numpy.typing import ArrayLike
+
+from ...constraints.errors import InputError
+from ..attitude import attitude, pointing_angles
+from ..hardware import whole_number
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+    from scipy.spatial import cKDTree
+
+# Points tested at once: enough to hide NumPy's overhead, few enough to stay in the cache.
+_BATCH = 1 << 15
+
+
+class Footprint(ABC):
+    """The part of the focal plane that records light.
+
+    A new shape needs two methods: `contains` and `rings`.
+    """
+
+    @abstractmethod
+    def contains(self, x_deg: ArrayLike, y_deg: ArrayLike) -> np.ndarray:
+        """Whether points of the tangent plane are inside; the arguments broadcast."""
+
+    @abstractmethod
+    def rings(self) -> list[np.ndarray]:
+        """The corners of each part in the tangent plane, (n, 2) degrees, the first not repeated."""
+
+    @staticmethod
+    def from_region(region: Any, center: SkyCoord | None = None) -> Footprint:
+        """Convert a sky region of the `regions` package, or a list of them.
+
+        The regions show the field at roll 0 when it points at `center`, by default RA 0, Dec 0.
+        Circles, ellipses, rectangles, polygons and their unions are understood.
+        """
+        from ..skyregions import from_regions
+
+        return from_regions(region, center)
+
+    @staticmethod
+    def read(path: str | PathLike[str], center: SkyCoord | None = None) -> Footprint:
+        """Read a DS9 region file, drawn as for `from_region`."""
+        from ..skyregions import read_ds9
+
+        return read_ds9(path, center)
+
+    @cached_property
+    def radius(self) -> u.Quantity:
+        """The angle from the boresight to the farthest point."""
+        reach_deg = np.hypot(*np.concatenate(self.rings()).T).max()
+        return np.degrees(np.arctan(np.radians(reach_deg))) * u.deg
+
+    @cached_property
+    def area(self) -> u.Quantity:
+        """The solid angle, summed over the parts."""
+        return (sum(_solid_angle(ring) for ring in self.rings()) * u.sr).to(u.deg**2)
+
+    def cover(
+        self, centers: SkyCoord, rolls: u.Quantity | None, points: np.ndarray | cKDTree
+    ) -> csr_array:
+        """Which of N points each of J pointings covers.
+
+        Parameters
+        ----------
+        centers, rolls
+            The pointings.
+        points
+            ICRS unit vectors, (N, 3), or a k-d tree of them to use again.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Boolean, (J, N), with sorted indices.
+        """
+        from scipy.sparse import csr_array
+        from scipy.spatial import cKDTree
+
+        tree = points
+        if not isinstance(tree, cKDTree):
+            tree = cKDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
+        frames = attitude(*pointing_angles(centers, rolls))
+        counts = np.zeros(len(frames) + 1, np.int64)
+        columns = [np.empty(0, np.int32)]
+        for batch in self._candidates(frames, tree):
+            local = np.concatenate([tree.data.take(near, 0) @ frames[j] for j, near in batch])
+            inside, done = self._sees(local), 0
+            for j, near in batch:
+                columns.append(np.sort(near[inside[done : done + len(near)]]))
+                counts[j + 1] = len(columns[-1])
+                done += len(near)
+        indices = np.concatenate(columns)
+        return csr_array(
+            (np.ones(len(indices), bool), indices, counts.cumsum()), shape=(len(frames), tree.n)
+        )
+
+    def pixels(self, center: SkyCoord, roll: u.Quantity | None, nside: int) -> np.ndarray:
+        """The sorted NESTED indices of the HEALPix pixels whose centres one pointing covers."""
+        import healpy as hp
+
+        frame = _one_attitude(center, roll)
+        near = hp.query_disc(check_nside(nside), frame[:, 0], self._search_rad, nest=True)
+        return np.sort(near[self._sees(np.transpose(hp.pix2vec(nside, near, nest=True)) @ frame)])
+
+    def outlines(self, center: SkyCoord, roll: u.Quantity | None = None) -> list[SkyCoord]:
+        """One closed ring of ICRS corners for each part; great circles join the corners."""
+        rings = [np.concatenate([ring, ring[:1]]) for ring in self.rings()]
+        x, y, z = _one_attitude(center, roll) @ _directions(np.concatenate(rings)).T
+        corners = SkyCoord(np.degrees(np.arctan2(y, x)), np.degrees(np.arcsin(z)), unit="deg")
+        ends = np.cumsum([len(ring) for ring in rings])
+        return [corners[end - len(ring) : end] for ring, end in zip(rings, ends, strict=True)]
+
+    @property
+    def _search_rad(self) -> float:
+        # A curved edge bulges slightly beyond the corners of its ring.
+        return min(1.001 * self.radius.to_value(u.rad), np.pi / 2 - 1e-9)
+
+    def _sees(self, local: np.ndarray) -> np.ndarray:
+        scale = np.degrees(1.0) / local[:, 0]
+        return self.contains(local[:, 1] * scale, local[:, 2] * scale)
+
+    def _candidates(self, frames: np.ndarray, tree: cKDTree) -> Iterator[list[tuple[int, Any]]]:
+        """Batches of (pointing, indices of the points within the radius)."""
+        chord = 2 * np.sin(self._search_rad / 2)
+        batch, size = [], 0
+        for j, boresight in enumerate(frames[:, :, 0]):
+            if near := tree.query_ball_point(boresight, chord, return_sorted=False):
+                batch.append((j, np.fromiter(near, np.int32, len(near))))
+                size += len(near)
+            if size >= _BATCH:
+                yield batch
+                batch, size = [], 0
+        if batch:
+            yield batch
+
+    def __eq__(self, other: Any) -> bool:
+        # The comparison that dataclasses write cannot handle arrays.
+        if type(other) is not type(self) or not dataclasses.is_dataclass(self):
+            return self is other
+        names = (f.name for f in dataclasses.fields(self))
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.radius.value))
+
+
+def check_nside(nside: int) -> int:
+    """Check a HEALPix resolution for the NESTED scheme."""
+    if whole_number(nside, "nside").bit_count() != 1 or nside > 1 << 29:
+        raise InputError(f"nside must be a power of 2, such as 64, not {nside}")
+    return nside
+
+
+def _one_attitude(center: SkyCoord, roll: u.Quantity | None) -> np.ndarray:
+    if center.size != 1:
+        raise InputError(f"center takes one coordinate, not {center.size}; use cover() for many")
+    return attitude(*pointing_angles(center, roll))[0]
+
+
+def _directions(points_deg: np.ndarray) -> np.ndarray:
+    """Unit vectors in the instrument's frame of points in the tangent plane."""
+    vectors = np.insert(np.radians(points_deg), 0, 1, axis=1)
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def _solid_angle(ring_deg: np.ndarray) -> float:
+    """Sum signed triangles that meet at the boresight (Van Oosterom & Strackee 1983)."""
+    a = _directions(ring_deg)
+    b = np.roll(a, -1, axis=0)
+    halves = np.arctan2(np.cross(a, b)[:, 0], 1 + a[:, 0] + b[:, 0] + np.vecdot(a, b))
+    return abs(2 * halves.sum())
