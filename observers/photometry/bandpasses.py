@@ -11,7 +11,8 @@ from astropy import units as u
 from ...constraints.errors import InputError
 from ...constraints.quantities import as_quantity
 from ...constraints.values import Value
-from .checks import as_number, as_positive
+from ..hardware import magnitude
+from .checks import as_number
 
 
 class Bandpass(Value):
@@ -44,8 +45,8 @@ class GaussianBandpass(Bandpass):
 
     def __post_init__(self) -> None:
         self._settle(
-            center=as_positive(self.center, u.AA, "center"),
-            sigma=as_positive(self.sigma, u.AA, "sigma"),
+            center=magnitude(self.center, u.AA, "center"),
+            sigma=magnitude(self.sigma, u.AA, "sigma"),
             peak=_as_peak(self.peak),
         )
         if self.sigma > self.center / 4:
@@ -70,8 +71,8 @@ class BoxBandpass(Bandpass):
 
     def __post_init__(self) -> None:
         self._settle(
-            min=as_positive(self.min, u.AA, "min"),
-            max=as_positive(self.max, u.AA, "max"),
+            min=magnitude(self.min, u.AA, "min"),
+            max=magnitude(self.max, u.AA, "max"),
             peak=_as_peak(self.peak),
         )
         if self.min >= self.max:

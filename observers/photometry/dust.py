@@ -5,14 +5,15 @@ from __future__ import annotations
 import contextlib
 import importlib
 import io
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
-from astropy import units as u
 from astropy.coordinates import SkyCoord
+from astropy.utils.exceptions import AstropyUserWarning
 
 from ...constraints.errors import InputError
 from ...constraints.vectors import unit_vectors
@@ -130,15 +131,22 @@ def _import_dustmaps(module: str) -> Any:
 @cache
 def _open(module: str, query: str, fetch: str, directory: str) -> DustMap:
     query_class = getattr(_import_dustmaps(module), query)
-    try:
-        # dustmaps prints a page of advice before it raises.
-        with contextlib.redirect_stdout(io.StringIO()):
+    # dustmaps prints a page of advice before it raises, and leaves a damaged file open.
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=ResourceWarning)
+        warnings.filterwarnings("error", "File may have been truncated|Error validating header")
+        with contextlib.suppress(OSError, LookupError, TypeError, ValueError, AstropyUserWarning):
             return query_class()
-    except OSError:
-        raise InputError(
-            f"the map for dustmaps' {query} is missing from {directory} or unreadable; fetch it "
-            f'with: python -c "import dustmaps.{module} as m; m.fetch({fetch})"'
-        ) from None
+    raise InputError(
+        f"the map for dustmaps' {query} is missing from {directory} or unreadable; fetch it "
+        f'with: python -c "import dustmaps.{module} as m; m.fetch({fetch})"'
+    )
+
+
+@cache
+def _extinction_curve() -> np.ndarray:
+    """Wavelengths in Å, and A / A(V). Tabulated, since dust_extinction takes a second to import."""
+    return np.loadtxt(DATA / "g23_extinction.csv", delimiter=",", skiprows=1).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,10 +161,7 @@ class Reddening:
 
     @classmethod
     def of(cls, response: Response) -> Reddening:
-        from dust_extinction.parameter_averages import G23
-
-        # G23 is defined from the Lyman limit to 32 µm.
-        per_ebv = _R_V * G23(Rv=_R_V)(np.clip(response.wave_aa, 913, 319_000) * u.AA)
+        per_ebv = _R_V * np.interp(response.wave_aa, *_extinction_curve())
         ebv = np.append(0, np.geomspace(1e-3, 200, 250))
         counted = response.weight_aa * response.source > 0
         least = per_ebv[counted].min()

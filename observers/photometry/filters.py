@@ -10,9 +10,10 @@ from astropy import units as u
 
 from ...constraints.errors import InputError
 from ...constraints.values import Value
+from ..hardware import magnitude
 from .atmosphere import OZONE_CUTOFF_AA, GroundSky, typical_extinction, typical_sky_mag
 from .bandpasses import as_bandpass, standard_bandpass
-from .checks import as_magnitude, as_number, as_positive
+from .checks import as_magnitude, as_number
 from .dust import Reddening
 from .response import Response
 from .sky import SpaceSky, sunlight_color
@@ -62,13 +63,13 @@ class Filter(Value):
             raise InputError(f"band {self.name} needs depth and exptime together, or neither")
         if self.depth is not None:
             self._settle(depth=as_magnitude(self.depth, "depth"))
-            self._settle(exptime=as_positive(self.exptime, u.s, "exptime"))
+            self._settle(exptime=magnitude(self.exptime, u.s, "exptime"))
         if self.fwhm is not None:
-            self._settle(fwhm=as_positive(self.fwhm, u.arcsec, "fwhm"))
+            self._settle(fwhm=magnitude(self.fwhm, u.arcsec, "fwhm"))
         if self.sky_mag is not None:
             self._settle(sky_mag=as_magnitude(self.sky_mag, "sky_mag"))
         if self.extinction is not None:
-            self._settle(extinction=as_number(self.extinction, "extinction", or_zero=True))
+            self._settle(extinction=as_number(self.extinction, "extinction", zero=True))
             if self.extinction > 5:
                 raise InputError(f"extinction is at most 5 mag an airmass, not {self.extinction}")
 

@@ -40,6 +40,8 @@ _ARCSEC2_PER_SR = np.degrees(3600) ** 2
 _SPECTRUM_S10 = 3600**2 * 10 ** (-0.4 * (22.1 - 10))
 # The brightness table is blank within 15° of the Sun.
 _NEAR_SUN_S10 = 1e6
+# Half of the sky is brighter than this.
+_MEDIAN_S10 = 119
 # Every node of that table is a multiple of this, so resampling it to an even grid is exact.
 _STEP_DEG = 5
 
@@ -77,8 +79,8 @@ class SpaceSky:
 
     @property
     def typical(self) -> float:
-        """The brightness 45° from the Galactic plane, under 90 S10 of zodiacal light."""
-        return float(self.per_s10 * 90 + self._diffuse(np.sin(np.radians(45))))
+        """The brightness 45° from the Galactic plane, under the median zodiacal light."""
+        return float(self.per_s10 * _MEDIAN_S10 + self._diffuse(np.sin(np.radians(45))))
 
     def _diffuse(self, sin_b: np.ndarray) -> np.ndarray:
         csc_b = 1 / np.maximum(np.abs(sin_b), _LEAST_SIN_B)

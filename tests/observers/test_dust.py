@@ -114,3 +114,11 @@ def test_interpolated_extinction_matches_the_integral(band):
     expected = -2.5 * np.log10(np.average(through, axis=1, weights=throughput / wave_aa))
     np.testing.assert_allclose(camera.extinction(band, ebv), expected, rtol=1e-3)
     assert np.all(np.diff(camera.extinction(band, [10, 50, 150])) > 0)
+
+
+def test_the_tabulated_curve_is_g23_from_the_lyman_limit_to_the_infrared():
+    wave_aa = np.geomspace(920, 300_000, 60)
+    filters = [Filter(f"{w}", BoxBandpass(w * u.AA, 1.0001 * w * u.AA)) for w in wave_aa]
+    camera = Camera(filters, aperture=1 * u.m)
+    found = [camera.extinction(band, 1.0) for band in camera.bands]
+    np.testing.assert_allclose(found, 3.1 * G23(Rv=3.1)(1.00005 * wave_aa * u.AA), rtol=2e-4)

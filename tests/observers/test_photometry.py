@@ -205,7 +205,7 @@ def test_calculator_includes_dust_and_inverts_itself():
     depth = dusty.limiting_magnitude(exptimes, coords, WHEN, snr=7)
     lost = clear.limiting_magnitude(exptimes, coords, WHEN, snr=7) - depth
     assert lost.value.min() > 0.01
-    assert u.allclose(lost, dusty.extinction(coords))
+    assert u.allclose(lost.value * u.mag, dusty.extinction(coords))
     assert u.allclose(dusty.exptime(depth, coords, WHEN, snr=7), exptimes)
     assert u.allclose(dusty.snr(depth.to(u.Jy), exptimes, coords, WHEN), 7)
 
@@ -328,7 +328,7 @@ RED_ONLY = SourceSpectrum(Empirical1D, points=[5000, 6000, 7000], lookup_table=[
         (lambda: Camera([]), "at least one filter"),
         (lambda: Camera("r"), "an aperture, or give band r a depth"),
         (lambda: Camera("r", aperture=1), "aperture needs a unit"),
-        (lambda: Camera("r", aperture="-1 m"), "aperture must be finite and more than zero"),
+        (lambda: Camera("r", aperture="-1 m"), "aperture must be positive"),
         (lambda: Camera(["r", "r"], aperture="1 m"), "name of its own"),
         (lambda: Camera("r", aperture="1 m", read_noise=-1), "read_noise must be"),
         (lambda: Filter("Halpha"), "no standard shape"),

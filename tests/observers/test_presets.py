@@ -1,6 +1,8 @@
 """The presets against the figures that their builders publish."""
 
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from astropy.table import Table
 from astropy.time import Time
 
 from skyplan.constraints.errors import InputError
+from skyplan.constraints.vectors import sky_coords
 from skyplan.observers import ExposureTimeCalculator, rubin, ultrasat, uvex, ztf
 from skyplan.observers.presets import PRESETS
 
@@ -23,7 +26,7 @@ def depth(observer, band, exptime_s, coords, times):
 
 
 def zenith(observer):
-    return SkyCoord(*observer.zenith(NEW_MOON), representation_type="cartesian")
+    return sky_coords(observer.zenith(NEW_MOON))
 
 
 @pytest.mark.parametrize(
@@ -74,6 +77,40 @@ def test_uvex_reproduces_the_example_table_of_singer_et_al():
     np.testing.assert_allclose(depth(uvex(), "NUV", exptime_s, coords, time), limit, atol=0.06)
     found = ExposureTimeCalculator(uvex()).sky_brightness(coords, time)
     np.testing.assert_allclose(found.value, sky, atol=0.2)
+
+
+def test_uvex_is_where_the_example_table_puts_it_at_the_same_rolls():
+    starts = ["10:23:42", "10:31:06", "10:46:00", "11:10:15", "11:37:51", "12:29:57", "13:07:51"]
+    times = Time([f"2012-06-01T{start}" for start in [*starts, "14:42:04", "15:58:12"]])
+    printed_mm = [
+        [-183, -179, -168, -149, -125, -75, -34, 70, 146],
+        [142, 148, 160, 179, 197, 223, 234, 229, 192],
+        [-50, -50, -50, -50, -50, -50, -50, -51, -51],
+    ]
+    found = u.Quantity(uvex().location(times).geocentric)
+    np.testing.assert_allclose(found.to_value(u.Mm), printed_mm, atol=0.5)
+
+    ra = [31.6571, 32.4155, 36.9122, 39.3087, 34.6192, 33.7574, 35.9256]
+    dec = [-23.5560, -28.4429, -33.0462, -35.3375, -30.7459, -25.7998, -28.0474]
+    rolls = uvex().roll(SkyCoord(ra, dec, unit="deg"), times[0]).to_value(u.deg)
+    np.testing.assert_allclose(rolls, [-138, -141, -146, -149, -143, -141, -144], atol=0.5)
+
+
+def test_depths_and_records_of_presets_need_no_slow_import():
+    script = """
+import sys
+from skyplan.observers import dust_map, specs, uvex, ztf
+from astropy.time import Time
+for observer in (uvex(), ztf()):
+    observer = specs.observer_from(specs.describe_observer(observer))
+    camera, coords = observer.camera, observer.fields.coords
+    camera.rates(observer, camera.bands[0], coords, Time("2021-03-13"))
+    camera.extinction(camera.bands[0], dust_map()(coords))
+print(*sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    slow = {"astropy.modeling", "dust_extinction", "healpy", "scipy", "speclite", "synphot"}
+    assert slow & set(loaded) == set()
 
 
 def test_ultrasat_reaches_its_published_depth():
