@@ -45,6 +45,8 @@ def _destination(path: str | os.PathLike[str]) -> Path:
         raise InputError(f"{os.fspath(path)!r} is a folder; give the name of a file")
     if not os.path.isdir(destination.parent):
         raise InputError(f"{path} cannot be written: no folder {destination.parent}; create it")
+    if len(os.fsencode(destination.name)) > 255:
+        raise InputError(f"{os.fspath(path)[:60]}... is too long for a file's name; shorten it")
     if os.path.exists(destination):
         if not destination.is_file():
             raise InputError(f"{path} is a device or a pipe; give the name of an ordinary file")
@@ -55,7 +57,8 @@ def _destination(path: str | os.PathLike[str]) -> Path:
 
 def _create_beside(destination: Path, path: str | os.PathLike[str]) -> Path:
     # Unlike tempfile's, this file gets the permissions that the umask gives any new file.
-    temporary = destination.with_name(f".{secrets.token_hex(4)}.{Path(path).name}")
+    # Only the end of the name is kept, so that the longest names still fit.
+    temporary = destination.with_name(f".{secrets.token_hex(4)}.{Path(path).name[-40:]}")
     try:
         temporary.touch(exist_ok=False)
     except OSError as error:

@@ -20,6 +20,7 @@ from ...constraints.quantities import offline
 from . import layout
 from .column import Column, decimal_marks
 from .headings import Heading, spellings
+from .nesting import check_header
 from .table import UserTable
 from .text import decode, read_bytes
 
@@ -70,7 +71,9 @@ def from_bytes(data: bytes, name: str, expected: Sequence[str | Sequence[str]] =
         return _parse(io.BytesIO(data), name, "FITS", format="fits", astropy_native=True)
     text = decode(data, name)
     if text[:200].lstrip().startswith("# %ECSV"):
-        return _parse(text.strip().split("\n"), name, "ECSV", format="ascii.ecsv")
+        lines = text.strip().split("\n")
+        check_header(lines, name)
+        return _parse(lines, name, "ECSV", format="ascii.ecsv")
     grid = layout.split(text, name, [spellings(aliases) for aliases in expected])
     sample = grid.cells[:: 1 + grid.cells.size // 2000].ravel().tolist()
     marks = decimal_marks(sample)

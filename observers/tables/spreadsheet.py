@@ -12,6 +12,9 @@ _CONVERTED = re.compile(
     r"|true|false",
     re.IGNORECASE | re.DOTALL,
 )
+# Where commas are decimal marks, spreadsheets start a new cell at a semicolon, quoted or not.
+_INNER_FORMULA = re.compile(r"""(?<=[;\t])(?=['" ]*[-+=@])""")
+_INNER_GUARD = re.compile(r"""(?<=[;\t])'(?=['" ]*[-+=@])""")
 _SAFE_INTEGER = re.compile(r"0|[1-9][0-9]{0,10}")
 
 
@@ -22,11 +25,14 @@ def _at_risk(text: str) -> bool:
 
 def protect(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run, or turn into something else."""
+    text = _INNER_FORMULA.sub("'", text)
     return "'" + text if _at_risk(text) else text
 
 
 def unprotect(cell: str) -> str:
     """Undo `protect`, and the other common guard, ``="007"``."""
     if cell.startswith("'") and _at_risk(cell):
-        return cell[1:]
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+        cell = cell[1:]
+    elif cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1]
+    return _INNER_GUARD.sub("", cell)

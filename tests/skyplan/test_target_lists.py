@@ -1,0 +1,132 @@
+import json
+import pickle
+
+import astroplan
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+
+from skyplan import constraints as rules
+from skyplan.blocks import Block, block_from, read_blocks
+from skyplan.constraints import InputError, SkyplanWarning
+from skyplan.constraints.quantities import offline
+from skyplan.observers import ztf
+
+HERE = SkyCoord(197.45, -23.38, unit="deg")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "targets.csv").write_text(text)
+        return read_blocks(tmp_path / "targets.csv")
+
+    return read
+
+
+def test_every_column(read):
+    full, bare = read(
+        "Target;RA;Dec;Exposure (min);Priority;Filter;Telescope;Visits;Cadence [h];Start;End;"
+        "Max airmass;Min alt;Moon separation;Max Moon illumination;Sun sep;Max Sun altitude\n"
+        "007;197,45;-23,38;1,5;3;g;ztf;2;0,5;2019-04-25 06:00;58599;1,8;30;40;50%;90;-12\n"
+        "=M31;197,45;-23,38;30 s;;-;;;;;;;;;;;\n"
+    )
+    limits = (
+        rules.AirmassConstraint(max=1.8),
+        rules.AltitudeConstraint(min=30 * u.deg),
+        rules.MoonSeparationConstraint(min=40 * u.deg),
+        rules.MoonIlluminationConstraint(max=0.5),
+        rules.SunSeparationConstraint(min=90 * u.deg),
+        rules.AtNightConstraint.twilight_nautical(),
+        rules.TimeConstraint(Time("2019-04-25 06:00"), Time("2019-04-26")),
+    )
+    assert full == Block("007", HERE, 90 * u.s, 3, "g", "ztf", limits, 2, 30 * u.min)
+    assert bare == Block("=M31", HERE, 30 * u.s)
+    for block in (full, bare):
+        assert block_from(json.loads(json.dumps(block.describe()))) == block
+        assert pickle.loads(pickle.dumps(block)) == block
+
+
+def test_empty_list(read):
+    assert read("name,ra,dec,exptime\n") == []
+
+
+def test_misspelt_limit_is_pointed_out(read):
+    with pytest.warns(SkyplanWarning, match="'max_airmas' is ignored.*max_airmass"):
+        read("name,ra,dec,exptime,max_airmas,notes,mag\na,1,2,3,2,bright,12\n")
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "cause"),
+    [
+        ("priority", "0", "priority must be positive"),
+        ("priority", "high", "not a number"),
+        ("visits", "1.5", "whole number"),
+        ("visits", "0", "1 or more"),
+        ("cadence", "-1", "cadence must be 0 or more"),
+        ("max_airmass", "0.5", "Airmass"),
+        ("max_moon_illumination", "50", "Illumination"),
+        ("start,end", "2020-01-02,2020-01-01", "end is not after"),
+    ],
+)
+def test_bad_cell_names_its_line(read, headings, cells, cause):
+    with pytest.raises(InputError, match=f"targets.csv, line 3: .*{cause}"):
+        read(f"name,ra,dec,exptime,{headings}\na,1,2,3\nb,1,2,3,{cells}\n")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"name": " "}, "name must be some text"),
+        ({"exptime": 30}, "needs a unit"),
+        ({"coord": SkyCoord([1, 2], [3, 4], unit="deg")}, "one position"),
+        ({"coord": SkyCoord(np.nan, 0, unit="deg")}, "not a number"),
+        ({"priority": np.inf}, "finite"),
+        ({"constraints": "dark"}, "not a constraint"),
+    ],
+)
+def test_bad_block(change, cause):
+    with pytest.raises(InputError, match=cause):
+        Block(**{"name": "a", "coord": HERE, "exptime": "30 s"} | change)
+
+
+def test_any_frame():
+    block = Block("a", HERE.galactic[np.newaxis], "1 s", observer=ztf())
+    assert (block.coord.shape, block.coord.frame.name, block.observer) == ((), "icrs", "ztf")
+    assert block.coord.separation(HERE).arcsec < 1e-6
+
+
+def test_typed_description():
+    typed = {"name": "a", "ra": "13:09:48", "dec": "-23:22:48", "exptime": "1 min"}
+    assert block_from(typed).coord.separation(HERE).arcsec < 1e-6
+    for wrong, cause in [({"prority": 2}, "unknown key 'prority'"), ({"dec": 95}, "'a': dec")]:
+        with pytest.raises(InputError, match=cause):
+            block_from(typed | wrong)
+
+
+@pytest.mark.filterwarnings("ignore:transforming other coordinates")  # Astroplan's own.
+@offline()
+def test_from_astroplan():
+    target, observer = astroplan.FixedTarget(HERE, "NGC 4993"), ztf()
+    times = Time("2019-04-25") + np.arange(0, 24, 2) * u.h
+    theirs = [
+        astroplan.AirmassConstraint(2.5),
+        astroplan.AltitudeConstraint(20 * u.deg),
+        astroplan.AtNightConstraint.twilight_civil(),
+        astroplan.TimeConstraint(times[2] + 1 * u.h),
+        astroplan.SunSeparationConstraint(50 * u.deg),
+        astroplan.AirmassConstraint(2.5, boolean_constraint=False),
+    ]
+    blocks = [
+        Block.from_astroplan(
+            astroplan.ObservingBlock(target, 1 * u.min, p, {"filter": "g"}, theirs)
+        )
+        for p in (-1, 0, 1, 5)
+    ]
+    assert [block.priority for block in blocks] == [2, 1, 1 / 2, 1 / 6]
+    assert (blocks[0].name, blocks[0].band, blocks[0].exptime) == ("NGC 4993", "g", 60 * u.s)
+    for ours, rule in zip(blocks[0].constraints, theirs, strict=True):
+        expected = rule(observer.to_astroplan(), HERE, times) > 0
+        assert ours(observer, HERE, times).tolist() == expected.tolist()
