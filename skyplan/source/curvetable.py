@@ -25,6 +25,8 @@ UNCERTAINTY = re.compile(r"err|unc|sigma|^e_", re.IGNORECASE)
 DECORATION = re.compile(r"\s*[(\[].*|^(abs)?mag[ _]|[ _]?(abs)?mag$", re.IGNORECASE)
 # Between any transient's absolute magnitude and any extragalactic apparent one.
 APPARENT_MAG = 5
+# Catalogs write 99 or -99 where nothing was measured.
+PLACEHOLDER_MAG = 90
 
 
 def read_points(
@@ -39,24 +41,25 @@ def read_points(
     given = ~np.isnan(magnitude)
     if not given.any():
         raise InputError(f"{table.name} has no magnitudes; add a column named magnitude")
-    apparent = magnitude[given].min() > APPARENT_MAG
+    age, band, scatter = (
+        np.broadcast_to(column, magnitude.shape, subok=True)[given]
+        for column in (age, band, table.numbers(*SCATTER, default=0))
+    )
+    magnitude = magnitude[given]
+    apparent = not set(band[magnitude <= APPARENT_MAG]) >= set(band[np.isfinite(magnitude)])
     if distance is not None:
         if not apparent:
             raise InputError(f"{table.name}: its magnitudes look absolute; give no distance")
         parsecs = as_quantity(distance, u.pc, "distance").value
         if np.ndim(parsecs) or not 0 < parsecs < np.inf:
             raise InputError(f"distance takes one positive, finite value, not {distance}")
-        magnitude = magnitude - 5 * np.log10(parsecs / 10)
+        magnitude -= 5 * np.log10(parsecs / 10)
     elif apparent:
         raise InputError(
-            f"{table.name}: its magnitudes look apparent, not absolute; "
-            "give the distance of the source that was measured"
+            f"{table.name}: its magnitudes look apparent, not absolute; give the distance of "
+            "the source that was measured, or drop any column that is not a band"
         )
-    age, band, scatter = (
-        np.broadcast_to(column, magnitude.shape, subok=True)[given]
-        for column in (age, band, table.numbers(*SCATTER, default=0))
-    )
-    return table.name, age, magnitude[given], band, scatter
+    return table.name, age, magnitude, band, scatter
 
 
 @offline()
@@ -77,11 +80,18 @@ def _ages(table: UserTable, event_time: Any) -> u.Quantity:
     return (table.times(*DATE, "time", "t") - as_time(event_time, "event_time")).to(u.day)
 
 
+def _column(table: UserTable, *aliases: str) -> NDArray:
+    values = table.numbers(*aliases, default=np.nan)
+    placeholder = np.isfinite(values) & (np.abs(values) >= PLACEHOLDER_MAG)
+    table.require(~placeholder, *aliases, problem="is not a magnitude; leave the cell empty")
+    return values
+
+
 def _magnitudes(table: UserTable) -> tuple[NDArray, NDArray]:
     """Magnitudes and their bands, which broadcast to (columns, rows). NaN marks an empty cell."""
     band = table.text(*BAND, default="")
     if table.has(*MAGNITUDE):
-        magnitude = table.numbers(*MAGNITUDE, default=np.nan)
+        magnitude = _column(table, *MAGNITUDE)
     elif table.has("flux") and table.has("zp"):
         flux = table.numbers("flux", default=np.nan)
         magnitude = table.numbers("zp") - 2.5 * np.log10(np.where(flux > 0, flux, np.nan))
@@ -91,7 +101,7 @@ def _magnitudes(table: UserTable) -> tuple[NDArray, NDArray]:
         others = (*AGE, *DATE, *SCATTER, "magsys")
         names = [name for name in table.names if not matches([Heading.parse(name)], others)]
         names = [name for name in names if not UNCERTAINTY.search(name)]
-        columns = [table.numbers(name, default=np.nan) for name in names]
+        columns = [_column(table, name) for name in names]
         bands = [DECORATION.sub("", name) for name in names]
         return np.array(columns).reshape(len(names), len(table)), np.array(bands, str)[:, None]
     # sncosmo names its filters like ps1::g.

@@ -149,6 +149,9 @@ class LightCurve(Luminosity):
         if not curves or any(np.shape(curve) not in ((), age.shape) for curve in curves):
             raise InputError("the function must return one magnitude for each age, in each band")
         magnitude = np.concatenate([np.broadcast_to(curve, age.shape) for curve in curves])
+        magnitude = as_numbers(magnitude, "the function's result")
+        # A steep decline leaves the range of magnitudes long before `until`.
+        magnitude[magnitude > MAGNITUDE_LIMIT] = np.inf
         return cls(np.tile(age, len(names)), magnitude, np.repeat(names, len(age)), scatter)
 
     def resolve(self, band: Band) -> Brightness:

@@ -7,6 +7,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from ..constraints.errors import InputError
 from .brightness import Band, Brightness
@@ -89,9 +91,17 @@ class ScipyLuminosity(Luminosity):
         if self._parameters().get("name") == "norm":
             brightness = Brightness.gaussian(float(median), self.distribution.std())
         else:
-            magnitudes = np.clip(inverse(QUANTILES), median - TAIL_MAG, median + TAIL_MAG)
-            brightness = SampledLuminosity(magnitudes)._brightness
+            brightness = SampledLuminosity(self._quantiles(inverse, float(median)))._brightness
         object.__setattr__(self, "_brightness", brightness)
+
+    def _quantiles(self, inverse: Any, median: float) -> NDArray:
+        limits = median - TAIL_MAG, median + TAIL_MAG
+        if not self._parameters():
+            return np.clip(inverse(QUANTILES), *limits)
+        # Many of SciPy's families search for each quantile in turn, which would take a minute.
+        knots = np.clip(inverse(ndtr(np.linspace(-4.1, 4.1, 33))), *limits)
+        grid = np.linspace(knots[:-1], knots[1:], 64, axis=1).ravel()
+        return np.interp(QUANTILES, self.distribution.cdf(grid), grid)
 
     def _parameters(self) -> dict[str, Any]:
         """The name and arguments of a distribution that scipy.stats knows; otherwise nothing."""
