@@ -1,1 +1,72 @@
 """Plan telescope follow-up of gravitational-wave events and other transients."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .blocks import Block, read_blocks
+    from .constraints.errors import InputError, SkyplanWarning
+    from .history import Observations
+    from .plans import InvalidPlanError, Plan
+    from .program import Program
+    from .scheduler import Scheduler
+    from .scoring.evaluation import Evaluation, evaluate
+    from .sky import GalaxyCatalog, SkyMap
+    from .solver.control import Progress
+    from .source import (
+        FadingKilonova,
+        FixedLuminosity,
+        GaussianLuminosity,
+        LightCurve,
+        LuminosityByBand,
+        LuminosityMixture,
+        PeakKilonova,
+        SampledLuminosity,
+        ScipyLuminosity,
+    )
+    from .target import Target
+
+__all__ = [
+    "Block",
+    "Evaluation",
+    "FadingKilonova",
+    "FixedLuminosity",
+    "GalaxyCatalog",
+    "GaussianLuminosity",
+    "InputError",
+    "InvalidPlanError",
+    "LightCurve",
+    "LuminosityByBand",
+    "LuminosityMixture",
+    "Observations",
+    "PeakKilonova",
+    "Plan",
+    "Program",
+    "Progress",
+    "SampledLuminosity",
+    "Scheduler",
+    "ScipyLuminosity",
+    "SkyMap",
+    "SkyplanWarning",
+    "Target",
+    "evaluate",
+    "read_blocks",
+]
+
+# Names load when first used, so that `skyplan --help` does not wait for astropy. Lightest first.
+_MODULES = (
+    *("solver.control", "constraints.errors", "source", "sky", "target", "program", "blocks"),
+    *("history", "scoring.evaluation", "plans", "scheduler"),
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in _MODULES:
+            if value := getattr(import_module(f".{module}", __name__), name, None):
+                return value
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

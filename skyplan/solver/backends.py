@@ -172,7 +172,9 @@ def cplex(model: Arrays, limits: Limits) -> Result:
         return Result(np.array(solution.get_values()), value, bound)
 
 
-def _watching(work: Callable[[], object], interrupt: Callable[[], object], control: Control) -> None:
+def _watching(
+    work: Callable[[], object], interrupt: Callable[[], object], control: Control
+) -> None:
     """Do `work` on another thread, so that this one can notice Ctrl-C."""
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(work)

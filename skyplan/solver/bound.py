@@ -27,7 +27,9 @@ def bound_terms(problem: Problem, prices: Prices) -> tuple[float, Floats]:
     weight = prices.weight / prices.weight.sum(axis=0, dtype=float)
     threshold = np.maximum(prices.threshold, problem.floor)
     gains = problem.gains(threshold, weight)
-    added = np.array([p @ seconds for p, seconds in zip(prices.time, capacities(problem), strict=True)])
+    added = np.array(
+        [p @ seconds for p, seconds in zip(prices.time, capacities(problem), strict=True)]
+    )
     accounts = {}
     for batch in batches(problem):
         added[batch.telescope] += _greatest_profits(problem, prices, batch, gains).sum()

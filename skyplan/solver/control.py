@@ -42,6 +42,12 @@ class Control:
     def stopped(self) -> bool:
         return self.remaining_s == 0
 
+    @property
+    def why_stopped(self) -> str | None:
+        if not self.stopped:
+            return None
+        return "interrupted" if self.interrupted else "time limit"
+
     def report(self, stage: str, value: float, bound: float) -> None:
         self.history.append(Progress(self.elapsed_s, stage, value, bound))
         if self.listener:

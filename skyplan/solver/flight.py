@@ -31,6 +31,16 @@ def flown(route: Route, coverage: Coverage) -> Route:
         route = route.without([_least_needed(route, coverage)])
 
 
+def squeezed(route: Route) -> Route:
+    """The route with its exposures a little shorter, if that is what it takes to fit."""
+    shortest = route.problem.candidates.shortest[route.candidate]
+    for cut in (0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1):
+        trial = replace(route, length=np.maximum(route.length * (1 - cut), shortest))
+        if trial.feasible:
+            return trial
+    return route
+
+
 def _retimed(route: Route) -> Route:
     """Iterate moves and times. After a few rounds moves may only grow, so that this ends."""
     for attempt in range(1000):

@@ -98,7 +98,9 @@ class Ordering:
             top = np.maximum(gain[:, -1:], 1e-300)
             earned = model.variables(len(pairs))
             steps = -np.diff(gain / top, prepend=0)
-            model.rows(len(row), (row, earned, 1), (row[:, None], climbed[candidate], steps), upper=0)
+            model.rows(
+                len(row), (row, earned, 1), (row[:, None], climbed[candidate], steps), upper=0
+            )
             deepest = model.variables(len(pairs), integer=True)
             model.rows(len(row), (row, earned, 1), (row, deepest, -1), upper=0)
             model.rows(count, (region, deepest, 1), upper=1)
@@ -110,7 +112,9 @@ class Ordering:
         c, problem = self.problem.candidates, self.problem
         visit = np.flatnonzero(self.owner[1:] == self.owner[:-1])
         j, row = self.owner[visit], np.arange(len(visit))
-        pause = [problem.telescopes[t].least(p, p) for t, p in zip(c.telescope, c.pose, strict=True)]
+        pause = [
+            problem.telescopes[t].least(p, p) for t, p in zip(c.telescope, c.pose, strict=True)
+        ]
         self.model.rows(
             len(row),
             (row, self.start[visit + 1], 1),

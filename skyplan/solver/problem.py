@@ -92,13 +92,15 @@ class Candidates:
     #: Depths of the first and last level.
     shallowest: Floats
     deepest: Floats
-    #: `Noise` terms; the first two at each of the telescope's edges, padded on the right.
+    #: `Noise` terms; the first three at each of the telescope's edges, padded on the right.
     faintness: Floats
     background: Floats
     read: Floats
     snr: Floats
     #: How far the true worth may rise above the line between one level and the next.
     excess: Floats
+    #: How far the true depth may fall short of what the noise terms give. It is never deeper.
+    margin: Floats
 
     def __len__(self) -> int:
         return len(self.telescope)
@@ -165,7 +167,7 @@ class Problem:
     def noise(self, j: Any, edge: Any) -> Noise:
         """The noise of candidates at slot edges; the indices broadcast."""
         c = self.candidates
-        return Noise(c.faintness[j, edge], c.background[j, edge], c.read[j], c.snr[j])
+        return Noise(c.faintness[j, edge], c.background[j, edge], c.read[j, edge], c.snr[j])
 
     def noise_at(self, telescope: Telescope, j: Any, time: Floats) -> Noise:
         """The noise of one telescope's candidates at any time, interpolated."""
@@ -177,6 +179,7 @@ class Problem:
         return before._replace(
             faintness=before.faintness * (after.faintness / before.faintness) ** part,
             background=before.background + (after.background - before.background) * part,
+            read=before.read + (after.read - before.read) * part,
         )
 
     def gains(self, threshold: Floats, weight: Floats | None = None) -> Floats:
@@ -192,6 +195,12 @@ class Problem:
                 added = np.maximum(row - have, 0, dtype=float) * share
                 total[:, level] += np.add.reduceat(added, self.offsets[:-1])
         return total
+
+    def cautious(self) -> Problem:
+        """The same problem with every margin taken off, so that its depths are surely reached."""
+        c = self.candidates
+        faintness = c.faintness * 10 ** (0.4 * c.margin[:, None])
+        return replace(self, candidates=replace(c, faintness=faintness, margin=0 * c.margin))
 
     def subset(self, chosen: Ints) -> Problem:
         """The same problem, with only some of the candidates."""

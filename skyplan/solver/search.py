@@ -10,7 +10,7 @@ import numpy as np
 
 from .control import Control
 from .coverage import Coverage
-from .flight import flown
+from .flight import flown, squeezed
 from .insertion import Pieces, insert, pieces_of, pinned, room
 from .prices import Prices
 from .problem import Floats, Ints, Problem, Schedule
@@ -70,7 +70,7 @@ class Search:
         for index, hardware in enumerate(self.problem.telescopes):
             mine = schedule[telescope == index]
             route = Route.of(self.problem, hardware, mine)
-            self.routes[index] = pinned(route, np.sort(mine.start))
+            self.routes[index] = squeezed(pinned(route, np.sort(mine.start)))
         self.settle()
 
     def settle(self) -> None:

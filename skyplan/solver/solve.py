@@ -27,7 +27,8 @@ PAPER_FIELDS, PAPER_BREAKPOINTS = 50, 6
 @dataclass(frozen=True)
 class Options:
     backend: Backend = highs
-    paper: bool = False
+    #: Solve the paper's model, on this many fields, instead of the default method.
+    paper_fields: int | None = None
     gap: float = 0.01
     cutoff: float = 0.0
     jobs: int = 1
@@ -50,19 +51,33 @@ def solve(
     problem: Problem, options: Options, control: Control, start: Schedule | None = None
 ) -> Solution:
     """The best schedule that can be found before the gap closes or `control` says stop."""
+    if not len(problem):
+        worth = float(problem.floor.min(axis=0).sum())
+        return Solution(Schedule.empty(), worth, worth, "gap reached")
     run = _Run(problem, options, control)
-    if start is not None:
+    if start:
         run.search.load(start)
         run.keep("warm start")
-    model_gap = run.paper() if options.paper else run.default()
+    model_gap = run.paper() if options.paper_fields else run.default()
     return run.solution()._replace(model_gap=model_gap)
+
+
+def refine(problem: Problem, options: Options, control: Control, start: Schedule) -> Schedule:
+    """Repair and improve a schedule, quietly and with no care for the bound."""
+    if not len(problem):
+        return Schedule.empty()
+    run = _Run(problem, options, control)
+    run.search.load(start)
+    run.polish()
+    run.keep("free")
+    return run.solution().schedule
 
 
 class _Run:
     def __init__(self, problem: Problem, options: Options, control: Control) -> None:
         self.problem, self.options, self.control = problem, options, control
         self.prices = first_prices(problem)
-        self.search = Search(problem, self.prices, control, options.seed)
+        self.search = Search(problem.cautious(), self.prices, control, options.seed)
         self.nothing = self.best = self.search.snapshot()
         self.bound = ceiling(problem)
 
@@ -73,9 +88,7 @@ class _Run:
             return "cutoff"
         if self.best.worth >= self.bound * (1 - max(self.options.gap, 1e-6)):
             return "gap reached"
-        if self.control.stopped:
-            return "interrupted" if self.control.interrupted else "time limit"
-        return None
+        return self.control.why_stopped
 
     def solution(self) -> Solution:
         self.search.restore(self.best)
@@ -98,8 +111,18 @@ class _Run:
     def default(self) -> None:
         self.greedy()
         if self.options.model_path:
-            self.save(Allocation(self.problem, self.core(self.problem, self.prices, 2000), self.prices).model)
-        for stage in (self.price, self.follow_prices, self.allocate, self.finish_exactly, self.improve):
+            self.save(
+                Allocation(
+                    self.problem, self.core(self.problem, self.prices, 2000), self.prices
+                ).model
+            )
+        for stage in (
+            self.price,
+            self.follow_prices,
+            self.allocate,
+            self.finish_exactly,
+            self.improve,
+        ):
             if self.status is None:
                 stage()
 
@@ -146,7 +169,11 @@ class _Run:
         for _ in range(15):
             result = self.run(allocation.model, limits, relaxed=True)
             self.bound = min(self.bound, result.bound)
-            self.control.report(f"LP {len(allocation.core)} {allocation.model.row_count}", self.best.worth, self.bound)
+            self.control.report(
+                f"LP {len(allocation.core)} {allocation.model.row_count}",
+                self.best.worth,
+                self.bound,
+            )
             if result.x is None or self.status or not allocation.tighten(result.x):
                 break
         for _ in range(2):
@@ -199,7 +226,7 @@ class _Run:
     def paper(self) -> float:
         problem = self.problem
         order = np.argsort(-problem.gains(problem.floor)[:, -1], kind="stable")
-        ordering = Ordering(problem, np.sort(order[:PAPER_FIELDS]), PAPER_BREAKPOINTS)
+        ordering = Ordering(problem, np.sort(order[: self.options.paper_fields]), PAPER_BREAKPOINTS)
         self.save(ordering.model)
         self.price()
         if self.status:
@@ -213,13 +240,17 @@ class _Run:
 
     def limits(self, **changes: float) -> Limits:
         options = self.options
-        limits = Limits(self.control, jobs=options.jobs, memory_mb=options.memory_mb, seed=options.seed)
+        limits = Limits(
+            self.control, jobs=options.jobs, memory_mb=options.memory_mb, seed=options.seed
+        )
         return replace(limits, **changes)
 
     def run(self, model: Model, limits: Limits, relaxed: bool = False) -> Result:
         """Solve a model, with its objective scaled to suit solvers' absolute tolerances."""
         arrays, scale = model.arrays(), 1000 / max(self.bound, 1e-300)
-        arrays = arrays._replace(objective=arrays.objective * scale, integer=arrays.integer & (not relaxed))
+        arrays = arrays._replace(
+            objective=arrays.objective * scale, integer=arrays.integer & (not relaxed)
+        )
         x, value, bound = self.options.backend(arrays, limits)
         return Result(x, value / scale, bound / scale)
 

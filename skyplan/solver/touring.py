@@ -85,7 +85,12 @@ class Tour:
         itself = np.diagonal(index)
         model.rows(count, (row, itself, 1), (row, self.selected, 1 - c.visits), upper=0)
         slow = row[np.diagonal(self.time) < cadence - margin]
-        model.rows(len(slow), (row[: len(slow)], itself[slow], 1), (row[: len(slow)], paid[slow], -1), upper=0)
+        model.rows(
+            len(slow),
+            (row[: len(slow)], itself[slow], 1),
+            (row[: len(slow)], paid[slow], -1),
+            upper=0,
+        )
 
         near = np.zeros((count, count), bool)
         np.put_along_axis(near, np.argsort(self.time, axis=1)[:, : NEIGHBOURS + 1], True, axis=1)

@@ -1,0 +1,1 @@
+"""From a request and a target to the solver's plain arrays."""

@@ -1,0 +1,210 @@
+"""Put offers, timelines and tables together as the solver's `Problem`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from ..constraints.errors import InputError
+from ..request import Request
+from ..scoring.search import Search, deepest
+from ..scoring.source import Source
+from ..solver.problem import Candidates, Problem, Telescope
+from .built import Built
+from .fields import field_offers
+from .ladders import Ladder, depths_change, flat_ladder, ladder
+from .offers import Offers, pad
+from .pointings import Pointings
+from .points import block_offers, progress_of
+from .timeline import Overheads, slot_edges
+from .worth import Regions, Table
+
+#: A source whose apparent magnitude is known better than this is seen or not, in steps.
+SHARP_MAG = 0.1
+#: Entries in the table of worth: those aimed for, and the most that there may be.
+USUAL_ENTRIES, MOST_ENTRIES = 12e6, 2e8
+MOST_EXPOSURES = 200_000
+
+
+def build(
+    request: Request,
+    source: Source | None,
+    extra: Mapping[str, Pointings] | None = None,
+    max_fields: int | None = None,
+    memory_mb: float | None = None,
+) -> Built:
+    """The problem on each program's grid and on its `extra` pointings, by name."""
+    offers: list[Offers] = []
+    for name in request.observers:
+        for program in (p for p in request.programs if p.observer.name == name):
+            if source is not None:
+                mine = (extra or {}).get(program.name)
+                offers += field_offers(request, program, source, mine, max_fields)
+            offers += block_offers(request, program)
+    offers = [
+        kept for each in offers if len(kept := each.feasible(request.allowance_s(each.program)))
+    ]
+
+    floor, regions = np.zeros((1, 1)), None
+    if source is not None:
+        history = Search.of(request.observed, request.event_time, request.programs)
+        on_map = [each for each in offers if each.cover is not None]
+        regions = Regions(source, on_map, deepest(source, history.looks(source)))
+        floor = regions.floor
+    done = [block.priority * (not progress_of(request, block)[0]) for block in request.blocks]
+    first_block = floor.shape[1]
+    floor = np.hstack([floor, np.tile(done, (len(floor), 1))])
+    sharp = source is not None and _is_sharp(source)
+    levels = _levels(source, offers, sharp, memory_mb)
+
+    telescopes, parts, tables = [], [], []
+    for name in dict.fromkeys(each.program.observer.name for each in offers):
+        mine = [each for each in offers if each.program.observer.name == name]
+        telescope, overhead_s = _telescope(request, source, mine)
+        pose = 0
+        for each in mine:
+            if source is not None and source.photometric and each.cover is not None:
+                edges = telescope.edges if telescope.depths_vary else None
+                rungs = ladder(request, source, each, edges, levels, sharp)
+            else:
+                rungs = flat_ladder(each, levels)
+            if regions is not None and each.cover is not None:
+                table = regions.table(each, rungs)
+            else:
+                table = _block_table(request, each, first_block, (len(floor), levels))
+            poses = np.arange(pose, pose := pose + len(each))
+            account = [program.name for program in request.programs].index(each.program.name)
+            parts.append(
+                _candidates(each, len(telescopes), account, poses, overhead_s[poses], rungs, table)
+            )
+            tables.append(table)
+        telescopes.append(telescope)
+
+    empty = np.zeros(0, int)
+    problem = Problem(
+        telescopes=tuple(telescopes),
+        candidates=_joined(parts, max([1, *(len(t.edges) for t in telescopes if t.depths_vary)])),
+        budgets=np.array([request.allowance_s(program) for program in request.programs]),
+        offsets=np.append(0, np.cumsum(np.concatenate([empty, *(t.counts for t in tables)]))),
+        regions=np.concatenate([empty, *(table.regions for table in tables)]),
+        values=np.concatenate(
+            [np.zeros((len(floor), levels, 0), np.float32), *(t.values for t in tables)], axis=2
+        ),
+        floor=floor,
+        smooth=not sharp,
+    )
+    return Built(problem, tuple(offers), source, 0.0 if regions is None else regions.covered_mass)
+
+
+def _is_sharp(source: Source) -> bool:
+    if not source.photometric:
+        return False
+    smoothness = min(band.smoothness for band in source.brightness)
+    known = np.isfinite(source.samples.modulus)
+    narrow = np.hypot(smoothness, source.spread) < SHARP_MAG
+    return bool(source.samples.probability @ (known & narrow) > 0.1)
+
+
+def _levels(
+    source: Source | None, offers: Sequence[Offers], sharp: bool, memory_mb: float | None
+) -> int:
+    """How many levels to tabulate; and a refusal, if the problem is too large at any number."""
+    entries = sum(len(o) if o.cover is None else o.cover.nnz for o in offers)
+    levels = 2
+    if source is not None and source.photometric:
+        entries *= len(source.groups)
+        most = 96 if sharp else 24
+        levels = int(np.clip(USUAL_ENTRIES / max(entries, 1), most // 2, most))
+    # The solver holds about three single-precision copies of the table.
+    allowed = MOST_ENTRIES if memory_mb is None else min(MOST_ENTRIES, memory_mb * 1e6 / 12)
+    if entries * levels > allowed:
+        raise InputError(
+            f"the model needs about {entries * levels * 12 / 1e6:.0f} MB, over the limit of "
+            f"{allowed * 12 / 1e6:.0f} MB; use fewer bands, a coarser nside or a smaller max_fields"
+        )
+    return levels
+
+
+def _telescope(
+    request: Request, source: Source | None, offers: Sequence[Offers]
+) -> tuple[Telescope, np.ndarray]:
+    """One timeline, and the least overhead after each of its candidates."""
+    observer = offers[0].program.observer
+    labels = np.repeat([each.setup.label for each in offers], [len(each) for each in offers])
+    overheads = Overheads(request, observer, reduce(add, (o.pointings for o in offers)), labels)
+    repeat_s = [np.where(each.visits > 1, each.cadence_s, np.inf) for each in offers]
+    overhead_s = overheads.least_after(np.concatenate(repeat_s))
+    windows = pad([each.windows for each in offers])
+    changing = (
+        source is not None
+        and source.photometric
+        and any(depths_change(request, source, o) for o in offers if o.cover is not None)
+    )
+    telescope = Telescope(
+        edges=slot_edges(windows, overhead_s, changing),
+        closes=float(windows[np.isfinite(windows)].max()),
+        move=overheads,
+        least=overheads.least,
+        settle=overheads.moves.settle_s,
+        moves_vary=overheads.moves.varies,
+        depths_vary=changing,
+    )
+    return telescope, overhead_s
+
+
+def _block_table(request: Request, offers: Offers, first: int, shape: tuple[int, int]) -> Table:
+    """Each point target is a region of its own, in every group."""
+    assert offers.block is not None
+    priority = np.array([request.blocks[i].priority for i in offers.block], np.float32)
+    values, excess = np.tile(priority, (*shape, 1)), np.zeros((len(offers), shape[1] - 1))
+    return Table(np.ones(len(offers), int), first + offers.block, values, excess)
+
+
+def _candidates(
+    offers: Offers,
+    telescope: int,
+    account: int,
+    poses: np.ndarray,
+    overhead_s: np.ndarray,
+    rungs: Ladder,
+    table: Table,
+) -> Candidates:
+    return Candidates(
+        telescope=np.full(len(offers), telescope),
+        pose=poses,
+        account=np.full(len(offers), account),
+        visits=offers.visits,
+        cadence=offers.cadence_s,
+        shortest=offers.shortest_s,
+        longest=offers.longest_s,
+        overhead=overhead_s,
+        windows=offers.windows,
+        shallowest=rungs.rungs[:, 0],
+        deepest=rungs.rungs[:, -1],
+        faintness=rungs.noise.faintness,
+        background=rungs.noise.background,
+        read=rungs.noise.read,
+        snr=rungs.noise.snr[:, 0],
+        excess=table.excess,
+        margin=rungs.margin,
+    )
+
+
+def _joined(parts: Sequence[Candidates], edges: int) -> Candidates:
+    def widened(term: np.ndarray) -> np.ndarray:
+        return np.pad(term, ((0, 0), (0, edges - term.shape[1])), mode="edge")
+
+    if not parts:
+        return Candidates(*[np.zeros(0, int)] * len(Candidates.__dataclass_fields__))
+    noise = ("faintness", "background", "read")
+    parts = [replace(part, **{k: widened(getattr(part, k)) for k in noise}) for part in parts]
+    columns = {
+        name: [getattr(part, name) for part in parts] for name in Candidates.__dataclass_fields__
+    }
+    return Candidates(
+        **{k: pad(v) if k == "windows" else np.concatenate(v) for k, v in columns.items()}
+    )

@@ -1,0 +1,199 @@
+"""One run, from a checked request to a checked plan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import QTable
+
+from .building.build import build
+from .building.built import Built
+from .building.itinerary import Itinerary
+from .building.points import progress_of
+from .constraints.errors import InputError
+from .freepointing import moved
+from .plans import Plan
+from .plans.reasons import unscheduled, why_empty
+from .plans.storage import FORMAT_VERSION
+from .plans.table import tabulate
+from .request import Request
+from .scoring.resolution import Resolution
+from .scoring.search import Search, deepest, probability
+from .scoring.source import Source
+from .solver.backends import backend_named
+from .solver.control import Control
+from .solver.problem import Schedule
+from .solver.solve import PAPER_FIELDS, Options, Solution, refine, solve
+from .target import Target
+
+#: Moving fields would soon learn where the points of a coarser sampling lie.
+FINER_FOR_FREE_POINTING = 3
+FREE_POINTING_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Settings:
+    #: The scheduler's keyword arguments, as plain values.
+    record: dict[str, Any]
+    memory_mb: float | None
+    model_path: Path | None
+
+    def __getitem__(self, name: str) -> Any:
+        return self.record[name]
+
+
+def make_plan(
+    request: Request,
+    target: Target | None,
+    settings: Settings,
+    control: Control,
+    warm_start: Plan | None = None,
+) -> Plan:
+    source, resolution = None, None
+    if target is not None:
+        finer = FINER_FOR_FREE_POINTING if settings["free_pointing"] else 1
+        observers = request.observers.values()
+        resolution = Resolution.for_search(target.skymap, observers, settings["nside"], finer)
+        source = _source(request, target, resolution)
+
+    earlier = None if warm_start is None else _still_to_come(warm_start, request)
+    paper = settings["formulation"] == "paper"
+    max_fields = None if paper else settings["max_fields"]
+    built = build(request, source, earlier and earlier.fields(), max_fields, settings.memory_mb)
+    cutoff = 0.0 if target is None or request.blocks else settings["cutoff"] * target.priority
+    options = Options(
+        backend=backend_named(settings["solver"]),
+        paper_fields=(settings["max_fields"] or PAPER_FIELDS) if paper else None,
+        gap=settings["gap"],
+        cutoff=2 * cutoff - built.true_bound(cutoff),
+        jobs=settings["jobs"],
+        memory_mb=settings.memory_mb,
+        seed=settings["seed"] % 2**31,
+        model_path=settings.model_path,
+    )
+    solution = solve(built.problem, options, control, earlier and built.schedule(request, earlier))
+    solution = solution._replace(bound=built.true_bound(solution.bound))
+    if solution.bound < cutoff:
+        solution = solution._replace(schedule=Schedule.empty(), status="cutoff")
+    itinerary = built.itinerary(request, solution.schedule)
+    if source is not None and settings["free_pointing"] and len(itinerary):
+        itinerary = _freed(request, source, itinerary, options, control, solution.bound)
+        solution = solution._replace(status=control.why_stopped or solution.status)
+
+    table, chance = tabulate(request, itinerary, source)
+    taken = set(itinerary.target.tolist())
+    priorities = [
+        b.priority for b in request.blocks if b.name in taken or not progress_of(request, b)[0]
+    ]
+    args = {
+        "target": None if target is None else target.describe(),
+        **request.describe(),
+        "resolution": resolution and resolution._asdict(),
+        "scheduler": settings.record,
+    }
+    table.meta = {
+        "format_version": FORMAT_VERSION,
+        "skyplan_version": version("skyplan"),
+        "objective_value": chance * (0 if target is None else target.priority) + sum(priorities),
+        "probability": chance,
+        "best_bound": float(solution.bound),
+        "bound_scope": _scope(settings, max_fields),
+        "solution_status": solution.status,
+        "solution_time": control.elapsed_s * u.s,
+        "total_time": _total_time(table, request),
+        "reason": None if len(itinerary) else _why_empty(request, built, solution, settings),
+        "unscheduled": unscheduled(request, built, itinerary),
+        **({} if solution.model_gap is None else {"model_gap": float(solution.model_gap)}),
+        "args": args,
+    }
+    plan = Plan(table, request=request, target=target)
+    plan.validate()
+    return plan
+
+
+def _source(request: Request, target: Target, resolution: Resolution) -> Source:
+    channels = Search.of(request.observed, request.event_time).channels(request.channels)
+    source = Source(target, resolution.samples(target.skymap), channels)
+    for names, group in zip(target.require or (), source.groups, strict=False):
+        if not group:
+            known = ", ".join(":".join(channel.key) for channel in channels)
+            raise InputError(
+                f"a detection in {' or '.join(names)} is required, but the programs have only "
+                f"{known}; add that band to one"
+            )
+    return source
+
+
+def _still_to_come(plan: Plan, request: Request) -> Itinerary:
+    itinerary = plan._itinerary(request)
+    ours = np.isin(itinerary.program, [program.name for program in request.programs])
+    return itinerary[ours & (itinerary.start_s > request.start_s - 2e-3)]
+
+
+def _freed(
+    request: Request,
+    source: Source,
+    itinerary: Itinerary,
+    options: Options,
+    control: Control,
+    bound: float,
+) -> Itinerary:
+    """Move the fields off the grid and share the time out anew, for as long as that pays."""
+    priorities = {block.name: block.priority for block in request.blocks}
+
+    def worth(trial: Itinerary) -> float:
+        chance = probability(source, deepest(source, trial.search(request).looks(source)))
+        return source.target.priority * chance + sum(
+            priorities.get(t, 0) for t in set(trial.target)
+        )
+
+    best = worth(itinerary)
+    for _ in range(FREE_POINTING_ROUNDS):
+        if control.stopped:
+            break
+        trial, spares = moved(request, source, itinerary, control)
+        built = build(request, source, spares, max_fields=0)
+        schedule = refine(built.problem, options, control, built.schedule(request, trial))
+        trial = built.itinerary(request, schedule)
+        before, value = best, worth(trial)
+        if value > best:
+            best, itinerary = value, trial
+        control.report("free pointing", best, bound)
+        if best < before * 1.001:
+            break
+    return itinerary
+
+
+def _scope(settings: Settings, max_fields: int | None) -> str:
+    scope = "all fields" if max_fields is None else f"the {max_fields} most probable fields"
+    return f"{scope} of the grid" if settings["free_pointing"] else scope
+
+
+def _total_time(table: QTable, request: Request) -> dict[str, u.Quantity]:
+    """Summed over the telescopes."""
+    spent = {a: table["duration"][table["action"] == a].sum() for a in ("observe", "slew")}
+    opens_s = [
+        min(request.opens_s(p) for p in request.programs if p.observer.name == name)
+        for name in request.observers
+    ]
+    return spent | {
+        "slack": sum(request.deadline_s - t for t in opens_s) * u.s - sum(spent.values())
+    }
+
+
+def _why_empty(request: Request, built: Built, solution: Solution, settings: Settings) -> str:
+    if built.source is None:
+        return "No point target fits"
+    if not built.offers:
+        return why_empty(request, built.source)
+    if solution.status == "cutoff":
+        most = solution.bound / built.source.target.priority
+        return f"No plan can reach the cutoff, {settings['cutoff']:g}: the bound is {most:.3g}"
+    if solution.status in ("time limit", "interrupted"):
+        return "The search was stopped before it had found a plan"
+    return why_empty(request, built.source)

@@ -1,0 +1,196 @@
+"""The plan that users hold."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from astropy.table import QTable
+from astropy.time import Time
+
+from ..building.itinerary import Itinerary
+from ..constraints.errors import InputError
+from ..history import Observations
+from ..observers.observer import Observer
+from ..program import Program
+from ..request import Request, request_from
+from ..scoring.evaluation import Evaluation, as_target
+from ..scoring.resolution import Resolution
+from ..sky import SkyMap
+from ..target import Target, target_from
+from .storage import read_plan_table, write_table
+from .summary import as_html, summary
+from .table import itinerary_of
+from .validation import InvalidPlanError, violations
+
+
+class Plan:
+    """What to observe and when, how good that is, and how good any plan could be.
+
+    Plans come from `Scheduler.solve` and `Plan.read`. Print one for a summary.
+
+    Attributes
+    ----------
+    table
+        Exposures and slews in order of time. Its ``meta`` holds the result and the request.
+    """
+
+    def __init__(self, table: QTable, *, _folder: Path | None = None, **known: Any) -> None:
+        self.table = table
+        self._folder, self._known = _folder or Path(), known
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Plan:
+        """Open a plan file. Its sky map is read only when it is needed."""
+        return cls(read_plan_table(path), _folder=Path(os.path.expanduser(path)).resolve().parent)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save as ECSV. An existing file is replaced only on success."""
+        write_table(self.table, path)
+
+    @property
+    def probability(self) -> float:
+        """The probability of a detection, or with no luminosity of covering the source."""
+        return self.table.meta["probability"]
+
+    @property
+    def objective(self) -> float:
+        """What was maximised: `probability`, plus the priorities of any point targets."""
+        return self.table.meta["objective_value"]
+
+    @property
+    def bound(self) -> float:
+        """No plan under the same rules has a greater `objective`, on the fields that it names."""
+        return self.table.meta["best_bound"]
+
+    @property
+    def gap(self) -> float:
+        """``1 - objective / bound``; negative if free pointing has beaten every plan on the grid."""
+        return 1 - self.objective / self.bound if self.bound else 0.0
+
+    @property
+    def status(self) -> str:
+        """Why the search ended."""
+        return self.table.meta["solution_status"]
+
+    @property
+    def reason(self) -> str | None:
+        """Why the plan is empty, if it is."""
+        return self.table.meta["reason"]
+
+    @property
+    def unscheduled(self) -> dict[str, str]:
+        """The point targets that did not fit, each with the reason."""
+        return dict(self.table.meta["unscheduled"])
+
+    @property
+    def exposures(self) -> QTable:
+        """The rows of `table` that are not slews."""
+        return self.table[self.table["action"] == "observe"]
+
+    @property
+    def event_time(self) -> Time:
+        """The time that the delay and the deadline count from."""
+        return self._request.event_time
+
+    @property
+    def programs(self) -> tuple[Program, ...]:
+        return self._request.programs
+
+    @property
+    def observers(self) -> Mapping[str, Observer]:
+        """The telescopes, by name."""
+        return dict(self._request.observers)
+
+    @property
+    def target(self) -> Target | None:
+        """What the plan looks for; None if it has only point targets."""
+        if "target" not in self._known:
+            with self._reading_record() as args:
+                described = args["target"]
+                self._known["target"] = described and target_from(described, self._folder)
+        return self._known["target"]
+
+    @property
+    def observations(self) -> Observations:
+        """The plan's exposures, as if all had been made."""
+        return self._itinerary().observations(self._request)
+
+    def validate(self) -> None:
+        """Check every rule anew, from the geometry; raise `InvalidPlanError` if any is broken."""
+        if found := violations(self.table, self._request):
+            raise InvalidPlanError(found)
+
+    def evaluate(self, target: Target | SkyMap | None = None) -> Evaluation:
+        """Score the plan against any target, by default its own, with what each observer adds.
+
+        Exposures that the plan was told had been made count too.
+        """
+        resolution = None
+        if target is None:
+            if (target := self.target) is None:
+                raise InputError("this plan has only point targets; give a target to score it on")
+            with self._reading_record() as args:
+                resolution = Resolution(**args["resolution"])
+        return Evaluation.of(self._itinerary().search(self._request), as_target(target), resolution)
+
+    def repeat(self) -> Plan:
+        """Plan again from the request and the settings that this plan records."""
+        from ..scheduler import Scheduler
+
+        with self._reading_record() as args:
+            scheduler = Scheduler(self.programs, **args["scheduler"])
+        return scheduler._plan(self._request, self.target)
+
+    def export(
+        self, path: str | os.PathLike[str], format: str | None = None, **options: Any
+    ) -> None:
+        """Write the exposures for another program; see `skyplan.export.export`."""
+        from ..export import export
+
+        export(self.table, self.observers, path, format, **options)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, **options: Any) -> Any:
+        """Draw the sky and the timeline; see `skyplan.plots.plot_plan`."""
+        from ..plots import plot_plan
+
+        return plot_plan(self, path, **options)
+
+    def __len__(self) -> int:
+        return len(self.exposures)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __str__(self) -> str:
+        return summary(self)
+
+    def __repr__(self) -> str:
+        return f"<Plan of {len(self)} exposures: {self.objective:.4g}, bound {self.bound:.4g}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+    @property
+    def _request(self) -> Request:
+        if "request" not in self._known:
+            with self._reading_record() as args:
+                self._known["request"] = request_from(args, self._folder)
+        return self._known["request"]
+
+    def _itinerary(self, request: Request | None = None) -> Itinerary:
+        return itinerary_of(self.table, request or self._request)
+
+    @contextmanager
+    def _reading_record(self) -> Iterator[Any]:
+        try:
+            yield self.table.meta["args"]
+        except InputError:
+            raise
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"the plan's record of its request is damaged ({error!r:.80}); plan again"
+            ) from None

@@ -1,0 +1,59 @@
+"""Plan files: ECSV, with a version."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from pathlib import Path
+
+from astropy.table import QTable
+
+from ..constraints.errors import InputError
+from ..constraints.quantities import offline
+from ..files import atomic_write
+from ..observers.tables import read_text
+from .table import COLUMNS
+
+FORMAT_VERSION = 1
+#: Every plan's ``meta`` has these.
+KEYS = (
+    *("objective_value", "best_bound", "probability", "bound_scope", "solution_status"),
+    *("solution_time", "total_time", "reason", "unscheduled", "rows", "args"),
+)
+
+
+@offline()
+def write_table(table: QTable, path: str | os.PathLike[str]) -> None:
+    table = table.copy(copy_data=False)
+    # The count tells a file that was cut short at the end of a line.
+    table.meta = {**table.meta, "rows": len(table)}
+    with atomic_write(path) as draft, open(draft, "w", encoding="utf-8", newline="") as file:
+        table.write(file, format="ascii.ecsv")
+
+
+@offline()
+def read_plan_table(path: str | os.PathLike[str]) -> QTable:
+    text = read_text(Path(os.path.expanduser(path)))
+    if not text.startswith("# %ECSV"):
+        raise InputError(f"{path} is not a plan: it is not an ECSV file")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            table = QTable.read(text.split("\n"), format="ascii.ecsv")
+    except Exception as error:  # YAML, the table reader and each column's class have their own.
+        cause = " ".join(str(error).split())[:120] or type(error).__name__
+        raise InputError(f"{path} is damaged ({cause}); restore it or plan again") from None
+    version = table.meta.get("format_version")
+    if version is None:
+        raise InputError(
+            f"{path} is not a plan of skyplan's; to count its exposures, give it as --observed"
+        )
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version!r}; upgrade skyplan to read it")
+    missing = [
+        *(c for c in COLUMNS if c not in table.colnames),
+        *(k for k in KEYS if k not in table.meta),
+    ]
+    if missing:
+        raise InputError(f"{path} is damaged: it has no {missing[0]}; restore it or plan again")
+    return table

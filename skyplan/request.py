@@ -1,0 +1,138 @@
+"""The rules that a plan is made under and checked against, and their record in a plan file."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from astropy.time import Time
+
+from .blocks import Block, block_from
+from .constraints.clock import from_clock, instant, to_clock
+from .constraints.errors import InputError
+from .constraints.quantities import offline
+from .observers.observer import Observer
+from .program import BAND_JOINER, Program
+from .target import Channel
+
+if TYPE_CHECKING:
+    from .history import Observations
+
+LONGEST_DAYS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Everything but the sky-map target. Times are seconds after `event_time`."""
+
+    programs: tuple[Program, ...]
+    event_time: Time
+    start_s: float
+    deadline_s: float
+    blocks: tuple[Block, ...] = ()
+    observed: Observations | None = None
+    #: RA, declination and roll in degrees, at `start_s`, by observer.
+    pointing: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    #: How often constraints that only say yes or no are sampled.
+    step_s: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.deadline_s <= self.start_s:
+            raise InputError(
+                f"the deadline, {self.deadline_s / 3600:g} h after the event, is not after the "
+                f"delay or start, {self.start_s / 3600:g} h; move the deadline later"
+            )
+        if self.deadline_s - self.start_s > LONGEST_DAYS * 86400:
+            raise InputError(
+                f"the plan would span {(self.deadline_s - self.start_s) / 86400:.4g} days, over "
+                f"the limit of {LONGEST_DAYS}; move the deadline earlier, or plan in parts"
+            )
+        for program in self.programs:
+            if program.delay.value >= self.deadline_s:
+                raise InputError(
+                    f"{program.name}: its delay, {program.delay.value / 3600:g} h, is not before "
+                    f"the deadline, {self.deadline_s / 3600:g} h; move the deadline later"
+                )
+        for name, count in Counter(block.name for block in self.blocks).most_common(1):
+            if count > 1:
+                raise InputError(f"{count} point targets are named {name!r}; make them distinct")
+
+    @cached_property
+    def observers(self) -> dict[str, Observer]:
+        """The telescopes, by name."""
+        return {program.observer.name: program.observer for program in self.programs}
+
+    @cached_property
+    def channels(self) -> list[Channel]:
+        """Every band that a program may use."""
+        channels = (Channel(p.observer, band) for p in self.programs for band in p.bands)
+        return list({channel.key: channel for channel in channels}.values())
+
+    def opens_s(self, program: Program) -> float:
+        return max(self.start_s, float(program.delay.value))
+
+    def allowance_s(self, program: Program) -> float:
+        """A program's allocation, less the exposure that its observer has made in its bands."""
+        if program.allocation is None:
+            return np.inf
+        spent_s, made = 0.0, self.observed
+        if made:
+            mine = [bool(set(band.split(BAND_JOINER)) & set(program.bands)) for band in made.band]
+            spent_s = made.duration_s[(made.observer == program.observer.name) & mine].sum()
+        return max(float(program.allocation.value - spent_s), 0.0)
+
+    def time(self, seconds: Any) -> Time:
+        return from_clock(self._origin_s + seconds)
+
+    def seconds(self, time: Time) -> np.ndarray:
+        return to_clock(time) - self._origin_s
+
+    @cached_property
+    def _origin_s(self) -> float:
+        return instant(self.event_time, "event_time")
+
+    @offline()
+    def describe(self) -> dict[str, Any]:
+        """Plain values from which `request_from` gets the same request back."""
+        from .observers.specs import describe_observer
+
+        return {
+            "observers": {name: describe_observer(o) for name, o in self.observers.items()},
+            "programs": [program.describe() for program in self.programs],
+            "event_time": str(Time(self.event_time, precision=9).isot),
+            "start_s": self.start_s,
+            "deadline_s": self.deadline_s,
+            "blocks": [block.describe() for block in self.blocks],
+            "observed": None if self.observed is None else self.observed.describe(),
+            "pointing_deg": {name: list(angles) for name, angles in self.pointing.items()},
+            "step_s": self.step_s,
+        }
+
+
+@offline()
+def request_from(args: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> Request:
+    from .history import observations_from
+    from .observers.specs import constraint_from, observer_from
+
+    observers = {name: observer_from(o, folder) for name, o in args["observers"].items()}
+
+    def program(values: dict[str, Any]) -> Program:
+        constraints = [constraint_from(rule, folder) for rule in values["constraints"]]
+        rebuilt = {"observer": observers[values["observer"]], "constraints": constraints}
+        return Program(**values | rebuilt)
+
+    return Request(
+        programs=tuple(map(program, args["programs"])),
+        event_time=Time(args["event_time"]),
+        start_s=float(args["start_s"]),
+        deadline_s=float(args["deadline_s"]),
+        blocks=tuple(block_from(block, folder) for block in args["blocks"]),
+        observed=None if args["observed"] is None else observations_from(args["observed"], folder),
+        pointing={name: tuple(angles) for name, angles in args["pointing_deg"].items()},
+        step_s=args["step_s"],
+    )

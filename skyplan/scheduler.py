@@ -1,0 +1,207 @@
+"""The scheduler: programs and a target go in, and a checked plan comes out."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from astropy import units as u
+
+from .arguments import Arguments
+from .blocks import Block
+from .constraints.errors import InputError
+from .constraints.quantities import offline
+from .files import check_writable
+from .history import Observations
+from .observers.footprints.base import check_nside
+from .observers.hardware import magnitude, whole_number
+from .observers.observer import Observer
+from .planning import Settings, make_plan
+from .plans import Plan
+from .program import Program
+from .request import Request
+from .solver.backends import MODEL_SUFFIXES, backend_named
+from .solver.control import Control, Progress
+from .target import Target
+
+FORMULATIONS = ("default", "paper")
+
+
+@dataclass(frozen=True, eq=False)
+class Scheduler:
+    """Plans any number of programs together, in one model.
+
+    Parameters
+    ----------
+    programs
+        A `Program`, an observer to use with the usual settings, or a list of those.
+    formulation
+        ``"paper"`` solves the MILP of Singer et al. (2025) instead: far slower, for comparison.
+    solver
+        ``"highs"``, or with the extra of that name ``"scip"`` or ``"cplex"``.
+    gap
+        Stop once the plan is proven to be within this share of the best possible.
+    timelimit
+        Stop by then, with the best plan so far. Without one the search ends when it stalls.
+    cutoff
+        Give up, with an empty plan, once no plan can reach this probability.
+    free_pointing
+        Whether fields may leave the grid, for the observers that allow it.
+    max_fields
+        Use only this many of each program's observable fields, the most probable.
+    nside
+        Sample the map on these HEALPix pixels. By default the sampling follows the probability.
+    time_step
+        How often to sample constraints that only say yes or no, such as your own; 1 min.
+    jobs, memory, seed
+        Threads and memory for the solver, and the seed of its random choices.
+    """
+
+    programs: Any
+    _: KW_ONLY
+    formulation: str = "default"
+    solver: str = "highs"
+    gap: float = 0.005
+    timelimit: Any = None
+    cutoff: float = 0.0
+    free_pointing: bool = False
+    max_fields: int | None = None
+    nside: int | None = None
+    time_step: Any = None
+    jobs: int = 1
+    memory: Any = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {"programs": _as_programs(self.programs)}
+        if self.formulation not in FORMULATIONS:
+            raise InputError(
+                f"unknown formulation {self.formulation!r}; choose from {', '.join(FORMULATIONS)}"
+            )
+        backend_named(self.solver)
+        for name in ("gap", "cutoff"):
+            checked[name] = float(magnitude(getattr(self, name), u.one, name, zero=True))
+            if checked[name] > 1:
+                raise InputError(
+                    f"{name} is a share from 0 to 1, such as 0.01, not {checked[name]:g}"
+                )
+        for name, unit in (("timelimit", u.s), ("time_step", u.s), ("memory", u.MB)):
+            if (value := getattr(self, name)) is not None:
+                checked[name] = magnitude(value, unit, name, infinite=name != "time_step")
+        checked["jobs"] = whole_number(self.jobs, "jobs", least=0)
+        checked["seed"] = whole_number(self.seed, "seed", least=0)
+        if self.max_fields is not None:
+            checked["max_fields"] = whole_number(self.max_fields, "max_fields")
+        if self.nside is not None:
+            checked["nside"] = int(check_nside(self.nside))
+        checked["free_pointing"] = bool(self.free_pointing)
+        if self.free_pointing and not any(p.observer.free_pointing for p in checked["programs"]):
+            raise InputError("no observer here may leave its grid; leave free pointing off")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @offline()
+    def solve(
+        self,
+        target: Any = None,
+        deadline: Any = "1 day",
+        *,
+        delay: Any = "0 s",
+        event_time: Any = None,
+        blocks: Iterable[Block] = (),
+        start: Any = None,
+        observed: Observations | Plan | Iterable[Observations | Plan] | None = None,
+        pointing: Mapping[str, Any] | None = None,
+        warm_start: Plan | None = None,
+        progress: Callable[[Progress], None] | None = None,
+        write_model: str | os.PathLike[str] | None = None,
+    ) -> Plan:
+        """Make a plan. Ctrl-C ends the search and keeps the best so far.
+
+        Parameters
+        ----------
+        target
+            A `Target`; a `SkyMap` or its path, to cover probability; or None for `blocks` alone.
+        deadline, delay
+            When the plan must end and when it may begin, after the event. The deadline may be a
+            date instead.
+        event_time
+            Replaces the sky map's.
+        blocks
+            Point targets, each worth its priority.
+        start
+            The present time: nothing is planned before it. With `blocks` alone, it is what the
+            deadline counts from.
+        observed
+            Exposures already made. Of a `Plan`, those that began before `start`.
+        pointing
+            Where telescopes point as the plan begins, by name: a SkyCoord, or one and a roll.
+            By default each is where it last observed, or else anywhere that it likes.
+        warm_start
+            A plan to improve on; by default, the one given as `observed`.
+        progress
+            Called with a `Progress` at each stage.
+        write_model
+            Save the MILP to this ``.lp`` or ``.mps`` file.
+        """
+        control = self._control(progress)
+        given = Arguments(self.programs, target, event_time, start, observed)
+        step_s = None if self.time_step is None else float(self.time_step.value)
+        request = given.request(delay, deadline, blocks, pointing, step_s)
+        if write_model is not None:
+            if Path(write_model).suffix.lower() not in MODEL_SUFFIXES:
+                raise InputError(f"{write_model}: a model's name must end in .lp or .mps")
+            check_writable(write_model)
+        if not isinstance(warm_start, Plan | None):
+            raise InputError("warm_start takes a Plan; open one with Plan.read")
+        return self._plan(
+            request, given.target, warm_start or given.earlier_plan, control, write_model
+        )
+
+    def _control(self, progress: Callable[[Progress], None] | None = None) -> Control:
+        return Control(float("inf") if self.timelimit is None else self.timelimit.value, progress)
+
+    @offline()
+    def _plan(
+        self,
+        request: Request,
+        target: Target | None,
+        warm_start: Plan | None = None,
+        control: Control | None = None,
+        model_path: str | os.PathLike[str] | None = None,
+    ) -> Plan:
+        values = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        record = {k: str(v) if isinstance(v, u.Quantity) else v for k, v in values.items()}
+        settings = Settings(
+            record=record,
+            memory_mb=None if self.memory is None else float(self.memory.value),
+            model_path=None if model_path is None else Path(model_path),
+        )
+        control = control or self._control()
+        with control.catching_interrupt():
+            return make_plan(request, target, settings, control, warm_start)
+
+
+def _as_programs(given: Any) -> tuple[Program, ...]:
+    listed = given if isinstance(given, list | tuple) else [given]
+    programs = tuple(Program(each) if isinstance(each, Observer) else each for each in listed)
+    if not programs or not all(isinstance(program, Program) for program in programs):
+        raise InputError("a scheduler needs one or more programs, such as Program(uvex())")
+    name, count = Counter(program.name for program in programs).most_common(1)[0]
+    if count > 1:
+        raise InputError(
+            f"{count} programs are named {name!r}; name each program if they share a telescope, "
+            "or each observer if they are different telescopes"
+        )
+    observers: dict[str, Observer] = {}
+    for observer in (program.observer for program in programs):
+        if observers.setdefault(observer.name, observer) != observer:
+            raise InputError(
+                f"two different observers are named {observer.name!r}; rename one, or if they are "
+                "one telescope give the extra constraints to its Program"
+            )
+    return programs
