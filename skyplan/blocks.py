@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from os import PathLike
@@ -259,8 +260,8 @@ def _optional_times(table: UserTable, aliases: tuple[str, ...]) -> dict[int, Any
 def _label(value: Any, what: str) -> str:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{what} must be some text, not {value!r:.60}")
-    # A line break in a name would break the line of a message or of a plan file.
-    return " ".join(str(value).strip().splitlines())
+    # A line break would break a line of a plan file, and a pasted no-break space looks plain.
+    return re.sub(r"\s", " ", value.strip())
 
 
 def _position(target: Any) -> SkyCoord:

@@ -26,7 +26,7 @@ def positions(lon: Column, lat: Column, equatorial: bool) -> tuple[np.ndarray, n
     lat_deg, lat_bare = _angles(lat, hours=False)
     if equatorial and lat.is_text and np.all(lon_deg[lon_bare] <= 24):
         # Some catalogs pair decimal hours with a sexagesimal declination.
-        for row in np.flatnonzero(lon_bare & ~lat_bare & (lon_deg != 0)):
+        for row in np.flatnonzero(lon_bare & ~lat_bare & (lon_deg != 0)).tolist():
             if _SEXAGESIMAL.fullmatch(lat.values[row].replace("−", "-")):
                 raise lon.error(row, "may be hours or degrees; head the column ra_deg or ra_hour")
     lon.require((lon_deg >= -180) & (lon_deg <= 360), f"is not between 0 and 360 deg; {_FIX}")
@@ -85,8 +85,8 @@ def _angles(column: Column, hours: bool) -> tuple[np.ndarray, np.ndarray]:
 def _sexagesimal(
     column: Column, row: int, match: re.Match[str], hours: bool, stated: float | None
 ) -> float:
-    sign, whole, mark, minutes, seconds = match.groups("0")
-    minutes, seconds = (float(part.replace(",", ".")) for part in (minutes, seconds))
+    sign, whole, mark, *parts = match.groups("0")
+    minutes, seconds = (float(part.replace(",", ".")) for part in parts)
     if minutes >= 60 or seconds > 60:  # Rounding makes 60.0 seconds common enough.
         raise column.error(row, f"has over 60 minutes or seconds; {_FIX}")
     mark = mark.strip().casefold()

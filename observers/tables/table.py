@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -147,8 +148,19 @@ class UserTable:
                 lon, lat = map(self._column, _GALACTIC)
                 degrees = angles.positions(lon, lat, equatorial=False)
                 return SkyCoord(SkyCoord(*degrees, unit=u.deg, frame="galactic").icrs)
+        self._check_equinox()
         ra, dec = angles.positions(self._column(("ra",)), self._column(("dec",)), equatorial=True)
         return SkyCoord(ra * u.deg, dec * u.deg)
+
+    def _check_equinox(self) -> None:
+        # An epoch may also be a date or a visit's number, so only 1950 there means an equinox.
+        for name, wrong in [
+            ("equinox", r"(?![Jj]?2000)[BbJj]?\d.*"),
+            ("epoch", r"B?1950([.,]0*)?"),
+        ]:
+            if self.has(name):
+                good = np.array([not re.fullmatch(wrong, cell) for cell in self.text(name)], bool)
+                self.require(good, name, problem="is not J2000; convert the positions")
 
     def _column(self, aliases: tuple[str, ...]) -> Column:
         found = matches([column.heading for column in self._columns], spellings(aliases))

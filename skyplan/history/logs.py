@@ -56,6 +56,11 @@ def read_plan(table: UserTable, known: Mapping[str, Observer]) -> Columns:
     return columns if ours else own_names(with_fields(columns))
 
 
+def warn(message: str) -> None:
+    """Warn of something in a file, on behalf of whoever called `Observations.read`."""
+    warnings.warn(message, SkyplanWarning, stacklevel=5)
+
+
 def plan_arguments(table: UserTable) -> Mapping[str, Any]:
     """The settings that a plan file records."""
     args = table.meta.get("args")
@@ -82,6 +87,8 @@ def read_log(table: UserTable, known: Mapping[str, Observer]) -> Columns:
         for name in PRESETS if len(known) != 1 else ():
             labels = np.where(np.strings.startswith(np.strings.lower(bands), name), name, labels)
     columns = _exposures(table, labels, _observers(table, labels, known), bands, duration_s)
+    if len(table) > 1 and not np.any(columns["start"].mjd % 1):
+        warn(f"{table.name} has dates but no times of day, so each is 00:00 UTC; add a time column")
     columns["depth"] = depth
     columns["coords"] = _positions(table, columns)
     return _merged(table, own_names(with_fields(columns)))
@@ -186,11 +193,9 @@ def _merged(table: UserTable, columns: Columns) -> Columns:
         groups.setdefault(same, []).append(row)
     repeated = [rows for rows in groups.values() if len(rows) > 1]
     if repeated and not table.has(*_CHIP):
-        warnings.warn(
+        warn(
             f"{table.where(repeated[0][1])} repeats the time, band and pointing of an earlier "
-            "row; such rows count as one exposure",
-            SkyplanWarning,
-            stacklevel=5,
+            "row; such rows count as one exposure"
         )
     depth = columns["depth"]
     for rows in repeated:

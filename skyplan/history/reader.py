@@ -17,8 +17,9 @@ from ..observers.tables.text import decode, read_bytes
 from . import logs, treasuremap
 from .telescopes import by_label
 
-# A title such as "[draft] night log" is not JSON.
-_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*["\[\]{])')
+# A title such as "[draft] night log" is not JSON. A comment or a code fence above JSON is
+# let through, so that the error speaks of JSON.
+_JSON = re.compile(r'(?:(?://|/\*|```).*\n)*\s*(\{\s*["}]|\[\s*["\[\]{])')
 
 
 def read_exposures(source: Any, observer: Any) -> logs.Columns:

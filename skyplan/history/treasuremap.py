@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,12 +13,12 @@ import numpy as np
 from astropy import units as u
 from astropy.table import Table
 
-from ..constraints.errors import InputError, SkyplanWarning
+from ..constraints.errors import InputError
 from ..observers import Observer
 from ..observers.tables import UserTable
 from ..observers.tables.headings import key
 from ..observers.tables.reading import from_astropy
-from .logs import Columns, own_names, with_fields
+from .logs import Columns, own_names, warn, with_fields
 from .telescopes import band_of, find
 
 MAX_CHARACTERS = 64_000_000
@@ -78,7 +77,7 @@ def read_pointings(table: UserTable, known: Mapping[str, Observer]) -> Columns:
     """Read the completed pointings, and warn of those that no known observer can account for."""
     completed = _enumerated(table, "status", STATUSES, "completed") == "completed"
     if len(table) and not completed.any():
-        _warn(f"{table.name} has no completed pointings; planned and cancelled ones do not count")
+        warn(f"{table.name} has no completed pointings; planned and cancelled ones do not count")
     table = table[completed]
     labels, observers = _instruments(table, known)
     listed = _enumerated(table, "band", BANDS, "other", others=True)
@@ -96,7 +95,7 @@ def read_pointings(table: UserTable, known: Mapping[str, Observer]) -> Columns:
         bands.append(None if np.isnan(limit) else ours)
     if left_out:
         reasons = "; ".join(f"{count} {why}" for why, count in left_out.most_common(8))
-        _warn(f"{table.name}: {left_out.total()} pointings are left out: {reasons}")
+        warn(f"{table.name}: {left_out.total()} pointings are left out: {reasons}")
     keep = np.array([band is not None for band in bands], bool)
     table = table[keep]
     columns = {
@@ -110,10 +109,6 @@ def read_pointings(table: UserTable, known: Mapping[str, Observer]) -> Columns:
         "depth": depth[keep],
     }
     return own_names(with_fields(columns))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SkyplanWarning, stacklevel=5)
 
 
 def _enumerated(
@@ -182,7 +177,9 @@ def _positions(table: UserTable) -> UserTable:
     points = [_POINT.fullmatch(cell) for cell in table.text("position", default="").tolist()]
     parsed = np.array([point is not None for point in points], bool)
     problem = "is not a position; write it like POINT(197.45 -23.38)"
-    table.require(parsed | ~table.given("position"), "position", problem=problem)
+    table.require(
+        parsed | (table.given("ra") & ~table.given("position")), "position", problem=problem
+    )
     columns = {}
     for group, name in enumerate(("ra", "dec"), 1):
         plain = zip(points, table.text(name, default="").tolist(), strict=True)

@@ -49,6 +49,10 @@ def test_every_column(read):
         assert pickle.loads(pickle.dumps(block)) == block
 
 
+def test_pasted_spaces():
+    assert Block(" NGC\u00a04993\nb ", HERE, "1 s").name == "NGC 4993 b"
+
+
 def test_empty_list(read):
     assert read("name,ra,dec,exptime\n") == []
 

@@ -117,6 +117,10 @@ REFUSED = [
     (swap("2019-04-25T06:00:00", "04/05/2019"), "line 2.*day or the month"),
     (swap("2019-04-25T06:00:00", "43580.25"), "line 2.*not a plausible date"),
     (swap("04-25", "02-30"), "line 2.*not a date"),
+    (
+        swap("start", "start,equinox", "06:00:00", "06:00:00,J2000", "12:00:00", "12:00:00,B1950"),
+        "line 3.*not J2000",
+    ),
     (swap("start", "start (PDT)"), "give UTC"),
 ]
 

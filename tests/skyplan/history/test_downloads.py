@@ -82,6 +82,8 @@ def test_nothing_completed(read):
         ([POINTING | {"depth": [1]}], "row 1: depth"),
         ({"message": "invalid api_token"}, "not from Treasure Map"),
         (json.dumps([POINTING])[:-9], "not valid JSON"),
+        ("// saved\n" + json.dumps([POINTING]), "not valid JSON"),
+        ([POINTING | {"position": None}], "row 1: position"),
         ("[" * 100_000, "nested too deeply"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",

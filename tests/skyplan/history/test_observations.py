@@ -78,6 +78,11 @@ def test_repeated_row_counts_once(read):
         assert len(read(LOG + LOG.splitlines()[1])) == 2
 
 
+def test_dates_alone_are_pointed_out(read):
+    with pytest.warns(SkyplanWarning, match="no times of day"):
+        read("field,band,date,clock,exptime\n1,g,2019-04-25,8:00,30\n2,g,2019-04-25,9:00,30", "ztf")
+
+
 def test_table_of_several_telescopes(read):
     near = center(819).directional_offset_by(0 * u.deg, 20 * u.arcsec)
     seen = read(
