@@ -238,20 +238,6 @@ PRESETS: dict[str, Callable[..., Observer]] = {
     "ztf": ztf,
     "rubin": rubin,
 }
-#: The named grids of each preset; the first is its default.
-SKYGRIDS: dict[str, dict[str, Callable[[], FieldGrid]]] = {
-    "uvex": {"geodesic": lambda: _geodesic(21, 4)},
-    "ultrasat": {
-        "allsky": lambda: _bundled("ultrasat_allsky_fields.csv"),
-        "nonoverlap": lambda: _bundled("ultrasat_nonoverlap_fields.csv"),
-    },
-    "ztf": {
-        "all": lambda: _bundled("ztf_fields.csv"),
-        "primary": lambda: _ztf_fields(1, 1000),
-        "secondary": lambda: _ztf_fields(1001, np.inf),
-    },
-    "rubin": {"geodesic": lambda: _geodesic(23, 0)},
-}
 
 
 def _fields(observer: str, skygrid: str | None) -> FieldGrid:
@@ -282,3 +268,19 @@ def _bundled(name: str) -> FieldGrid:
 def _ztf_fields(first_id: float, last_id: float) -> FieldGrid:
     grid = _bundled("ztf_fields.csv")
     return grid[(grid.ids >= first_id) & (grid.ids <= last_id)]
+
+
+#: The named grids of each preset; the first is its default.
+SKYGRIDS: dict[str, dict[str, Callable[[], FieldGrid]]] = {
+    "uvex": {"geodesic": lambda: _geodesic(21, 4)},
+    "ultrasat": {
+        "allsky": lambda: _bundled("ultrasat_allsky_fields.csv"),
+        "nonoverlap": lambda: _bundled("ultrasat_nonoverlap_fields.csv"),
+    },
+    "ztf": {
+        "all": lambda: _bundled("ztf_fields.csv"),
+        "primary": lambda: _ztf_fields(1, 1000),
+        "secondary": lambda: _ztf_fields(1001, np.inf),
+    },
+    "rubin": {"geodesic": lambda: _geodesic(23, 0)},
+}

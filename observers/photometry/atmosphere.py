@@ -39,12 +39,12 @@ _MOON_KM = 384_400
 
 def typical_extinction(wave_aa: np.ndarray | float) -> np.ndarray:
     """Magnitudes lost for each airmass at a good site."""
-    return np.interp(wave_aa, _SITE_AA, _SITE_EXTINCTION)
+    return np.asarray(np.interp(wave_aa, _SITE_AA, _SITE_EXTINCTION))
 
 
 def typical_sky_mag(wave_aa: np.ndarray | float) -> np.ndarray:
     """The moonless zenith at a dark site, in AB mag/arcsec²."""
-    return np.interp(wave_aa, _SITE_AA, _SITE_SKY_MAG)
+    return np.asarray(np.interp(wave_aa, _SITE_AA, _SITE_SKY_MAG))
 
 
 def cosine(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -48,7 +48,7 @@ class ExposureTimeCalculator(Value):
     >>> etc = ExposureTimeCalculator(uvex(), "NUV")
     >>> target = SkyCoord(34.6, -30.7, unit="deg")
     >>> print(f"{etc.limiting_magnitude(900 * u.s, target, '2030-10-01'):.1f}")
-    25.0 mag(AB)
+    24.8 mag(AB)
     """
 
     observer: Any

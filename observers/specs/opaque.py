@@ -104,6 +104,7 @@ def _find(value: Any, wanted: Any) -> list[Any]:
     """The instances of `wanted` anywhere in a constraint, footprint or camera."""
     if isinstance(value, wanted):
         return [value]
+    parts: Any
     if isinstance(value, And | Or | Mosaic):
         parts = value.parts if isinstance(value.parts, tuple) else [value.parts]
     elif isinstance(value, Not):

@@ -15,7 +15,7 @@ from ..grids import FieldGrid
 from ..ground import GroundObserver
 from ..orbits import TLE, SpiceOrbit, StateTable
 from ..slews import AltAzMount, Axis, EigenaxisSlew, EquatorialMount
-from .kinds import Family, Kind
+from .kinds import Family, Kind, write_opaque
 from .opaque import OpaqueFootprint, OpaqueOrbit, OpaqueSlew
 from .place import Place
 from .times import DATES
@@ -103,9 +103,32 @@ class _Footprints(Family):
 
     def read(self, plain: Any, place: Place) -> Footprint:
         footprint = super().read(plain, place)
-        if (count := _chips(footprint)) > MOST_CHIPS:
-            raise place.error(f"{count} chips is over the limit of {MOST_CHIPS}; merge some")
+        _check_chips(_chips(footprint), place)
         return footprint
+
+    def write(self, value: Footprint) -> dict[str, Any]:
+        return write_opaque(value) if _chips(value) > MOST_CHIPS else super().write(value)
+
+
+class _Parts(Several):
+    """Counts chips as it goes, so as not to build all of too many."""
+
+    def read(self, plain: Any, place: Place) -> Any:
+        if not isinstance(plain, list | tuple):
+            return self.codec.read(plain, place)
+        parts, count = [], 0
+        for index, item in enumerate(plain):
+            parts.append(self.codec.read(item, place[index]))
+            _check_chips(count := count + _chips(parts[-1]), place)
+        return tuple(parts)
+
+    def write(self, value: Any) -> Any:
+        return super().write(value) if isinstance(value, tuple) else self.codec.write(value)
+
+
+def _check_chips(count: int, place: Place) -> None:
+    if count > MOST_CHIPS:
+        raise place.error(f"{count} chips is over the limit of {MOST_CHIPS}; merge some")
 
 
 def _chips(footprint: Any) -> int:
@@ -129,7 +152,7 @@ FOOTPRINT.kinds.update(
     rectangle=Kind(Rectangle, {"width": ANGLE, "height": ANGLE}),
     circle=Kind(Circle, {"radius": ANGLE}),
     polygon=Kind(Polygon, {"vertices": ANGLES}),
-    mosaic=Kind(Mosaic, {"parts": Several(FOOTPRINT, single=True), "offsets": Optional(ANGLES)}),
+    mosaic=Kind(Mosaic, {"parts": _Parts(FOOTPRINT), "offsets": Optional(ANGLES)}),
     grid=Kind(
         Mosaic.grid,
         {"chip": FOOTPRINT, "columns": WHOLE, "rows": WHOLE, "gap_x": ANGLE, "gap_y": ANGLE},

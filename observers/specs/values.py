@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
 import warnings
@@ -24,6 +25,8 @@ _UNIT = re.compile(r"(?!.*\d\d)(?:1\s*(?=/))?[^\d\s(.+-].*")
 _SEXAGESIMAL = re.compile(r"\s*[-+]?\d+[dh]\s*\d+(?:\.\d*)?m(?:\s*\d+(?:\.\d*)?s)?\s*")
 _LONGEST_QUANTITY = 80
 _LONGEST_TEXT = 4096
+# Quantities as text are a hundred times slower to read than bare numbers.
+_MOST_TEXTS = 20_000
 
 
 class Codec(ABC):
@@ -126,22 +129,18 @@ class Optional(Codec):
 
 @dataclass(frozen=True)
 class Several(Codec):
-    """A list. One value stands for a list of one; with `single`, it stays one value."""
+    """A list. One value stands for a list of one."""
 
     codec: Codec
-    single: bool = False
 
     def read(self, plain: Any, place: Place) -> Any:
         if not isinstance(plain, list | tuple):
-            value = self.codec.read(plain, place)
-            return value if self.single else (value,)
+            return (self.codec.read(plain, place),)
         if isinstance(self.codec, Plain) and all(map(self.codec.accepts, plain)):
             return tuple(plain)
         return tuple(self.codec.read(item, place[index]) for index, item in enumerate(plain))
 
     def write(self, value: Any) -> Any:
-        if self.single and not isinstance(value, tuple):
-            return self.codec.write(value)
         return [self.codec.write(item) for item in value]
 
 
@@ -185,16 +184,20 @@ class Measures(Codec):
     unit: str
 
     def read(self, plain: Any, place: Place) -> u.Quantity:
-        one = Measure(self.unit)
+        one, table = Measure(self.unit), f'{{values = [...], unit = "{self.unit}"}}'
         if isinstance(plain, Mapping):
             if len(place.table(plain, ("values", "unit"))) < 2:
                 raise place.error("give both values and unit")
             unit = one.read_unit(plain["unit"], place["unit"])
             return _array(plain["values"], place["values"]) * unit
         if not isinstance(plain, list | tuple):
-            raise place.expected(f'a list, or {{values = [...], unit = "{self.unit}"}}', plain)
+            raise place.expected(f"a list, or {table}", plain)
+
+        count = itertools.count()
 
         def numbers(item: Any, place: Place) -> Any:
+            if next(count) > _MOST_TEXTS:
+                raise place.error(f"the list is long; write it as {table}")
             if isinstance(item, list | tuple):
                 return [numbers(member, place[index]) for index, member in enumerate(item)]
             return float(one.read(item, place).to_value(_unit(self.unit)))
