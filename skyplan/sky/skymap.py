@@ -145,7 +145,7 @@ class SkyMap:
         frame
             "icrs", "galactic" or "ecliptic".
         """
-        weights = np.asarray(np.ma.filled(np.ma.asarray(probability, float), 0))
+        weights: NDArray = np.asarray(np.ma.filled(np.ma.asarray(probability, float), 0))
         weights = np.where(pixels.is_blank(weights), 0, weights)
         layers = [u.Quantity(x, u.Mpc).value for x in (distmu, distsigma) if x is not None]
         if weights.ndim != 1 or len(layers) == 1 or any(x.shape != weights.shape for x in layers):
@@ -176,9 +176,9 @@ class SkyMap:
             return skymap
         if isinstance(distance, str) or not np.iterable(distance):
             return skymap.with_distance(distance)
-        if len(distance) not in (1, 2):
+        if len(values := list(distance)) not in (1, 2):
             raise InputError("distance takes one value, or a mean and a standard deviation")
-        return skymap.with_distance(*distance)
+        return skymap.with_distance(*values)
 
     @offline()
     def with_event_time(self, time: Any) -> Self:

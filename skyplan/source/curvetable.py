@@ -19,6 +19,7 @@ DATE = ("mjd", "jd", "date", "utc")
 MAGNITUDE = ("absmag", "absolute_magnitude", "magnitude", "mag")
 BAND = ("band", "bandpass", "filter")
 SCATTER = ("scatter", "stdev")
+LIMIT_FLAG = ("upper_limit", "is_upper_limit", "is_limit", "limit", "ul")
 # Beside a column for each band: g_err, e_g, gerr, "g error", sigma_g.
 UNCERTAINTY = re.compile(r"err|unc|sigma|^e_", re.IGNORECASE)
 # Around a band's name: g (AB), mag_g, g_mag.
@@ -37,6 +38,9 @@ def read_points(
     age = _ages(table, event_time)
     system = np.char.lower(table.text("magsys", default="ab"))
     table.require(system == "ab", "magsys", problem="is not AB; convert the magnitudes")
+    flags = np.char.lower(table.text(*LIMIT_FLAG, default=""))
+    limit = np.isin(flags, ["1", "1.0", "true", "t", "yes", "y", "<", ">"])
+    table.require(~limit, *LIMIT_FLAG, problem="marks a limit, not a magnitude; drop the row")
     magnitude, band = _magnitudes(table)
     given = ~np.isnan(magnitude)
     if not given.any():
@@ -80,6 +84,10 @@ def _ages(table: UserTable, event_time: Any) -> u.Quantity:
     return (table.times(*DATE, "time", "t") - as_time(event_time, "event_time")).to(u.day)
 
 
+def _is_text(table: UserTable, name: str) -> bool:
+    return all(not cell or cell[0].isalpha() for cell in table.text(name).tolist())
+
+
 def _column(table: UserTable, *aliases: str) -> NDArray:
     values = table.numbers(*aliases, default=np.nan)
     placeholder = np.isfinite(values) & (np.abs(values) >= PLACEHOLDER_MAG)
@@ -98,9 +106,9 @@ def _magnitudes(table: UserTable) -> tuple[NDArray, NDArray]:
     elif table.has(*BAND) or table.has("flux"):
         raise InputError(f"{table.name} has no magnitudes; add a column magnitude, or flux and zp")
     else:
-        others = (*AGE, *DATE, *SCATTER, "magsys")
+        others = (*AGE, *DATE, *SCATTER, *LIMIT_FLAG, "magsys")
         names = [name for name in table.names if not matches([Heading.parse(name)], others)]
-        names = [name for name in names if not UNCERTAINTY.search(name)]
+        names = [name for name in names if not (UNCERTAINTY.search(name) or _is_text(table, name))]
         columns = [_column(table, name) for name in names]
         bands = [DECORATION.sub("", name) for name in names]
         return np.array(columns).reshape(len(names), len(table)), np.array(bands, str)[:, None]

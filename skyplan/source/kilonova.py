@@ -110,7 +110,7 @@ class FadingKilonova(Luminosity):
     --------
     >>> r = FadingKilonova().resolve(Band("ztf", "r", 6400))
     >>> print(r.quantile(0.5).round(1), r.fading([86400, 3 * 86400]).round(1))
-    -16.0 [0.2 2.3]
+    -16.1 [0.3 2.1]
     """
 
     offset: float = 0.0

@@ -58,7 +58,7 @@ def as_scatter(value: Any, name: str) -> float:
 def as_numbers(values: Any, name: str) -> NDArray:
     """A fresh, flat, non-empty array of floats."""
     try:
-        array = np.atleast_1d(np.ma.filled(np.ma.array(values, float, copy=True), np.nan))
+        array: NDArray = np.ma.filled(np.ma.array(values, float, copy=True, ndmin=1), np.nan)
     except (TypeError, ValueError, OverflowError):
         array = np.empty(0)
     if array.ndim != 1 or not array.size:

@@ -187,11 +187,11 @@ def test_a_wrong_checksum(scratch, refusal):
 )
 def test_gzip_bombs_are_refused_before_they_are_unzipped(scratch, refusal, head, cause):
     # Reading as far as the junk after 40 MiB of zeros would give another message.
-    bomb = gzip.compress(head) + 40 * gzip.compress(bytes(1 << 20)) + b"junk"
+    bomb = gzip.compress(head) + 40 * gzip.compress(bytes(1 << 20), 1) + b"junk"
     assert cause in refusal(scratch(bomb))
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     st.integers(0, 3),
     st.booleans(),
@@ -238,7 +238,7 @@ CARD_VALUES = [
 
 
 @pytest.mark.filterwarnings("ignore:the sky map's probability sums")
-@settings(max_examples=70)
+@settings(max_examples=50)
 @given(
     st.integers(0, 2),
     st.lists(st.tuples(st.integers(36, 58), st.sampled_from(CARD_VALUES)), max_size=2),

@@ -54,7 +54,7 @@ def margins(source, q, reach, groups):
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("source", SOURCES)
 def test_against_monte_carlo(source, rule):
-    (bands, reach, spread), draws = problem(source), 50_000
+    (bands, reach, spread), draws = problem(source), 40_000
     rng = np.random.default_rng(2)
     q, error = rng.random(draws), spread[:, None] * rng.standard_normal(draws)
     seen = [

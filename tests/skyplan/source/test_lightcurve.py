@@ -54,7 +54,7 @@ def test_from_a_function():
         (LONG, {}),
         (LONG.upper().replace("\n", "\r\n").encode("utf-16"), {}),
         ("My model\n\n" + LONG.replace(",", ";").replace(".", ","), {}),
-        ("age (h),g,r\n12,-16,-15.5\n36,-14.5,\n60,-13,-14.5\n", {}),
+        ("age (h),g,r,note\n12,-16,-15.5,run 1\n36,-14.5,,\n60,-13,-14.5,\n", {}),
         ("phase,mag_g,g_err,r_mag,e_r\n0.5,-16,0.1,-15.5,0.1\n2.5,-13,0.2,-14.5,0.1\n", {}),
         ("mjd,g,g_err,r\n60310.5,19,0.1,19.5\n60312.5,22,0.2,20.5\n", MEASURED),
         ("time,g,r\n2024-01-01T12:00,19,19.5\n2024-01-03T12:00,22,20.5\n", MEASURED),
@@ -81,6 +81,7 @@ def test_tables_as_people_save_them(read, content, options):
         ("time (day),g\n60310,-16\n60311,-15\n", {}, "not a date"),
         ("phase,mag,magsys\n1,-16,vega\n2,-15,vega\n", {}, "not AB"),
         ("phase,mag,scatter\n1,-16,1\n2,-15,2\n", {}, "scatter varies"),
+        ("phase,mag,Upper limit\n1,-16,no\n2,-15,yes\n", {}, "line 3.*marks a limit"),
         ("phase,mag\n1,-16\n", {}, "two ages"),
     ],
 )
