@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeGuard
 
 import numpy as np
-from astropy.coordinates import SkyCoord
+from astropy.coordinates import NonRotationTransformationWarning, SkyCoord
 from astropy.time import Time
 
 from .errors import InputError
@@ -90,20 +92,39 @@ class Predictable(Value, Constraint):
 
 def clearance_s(constraint: Constraint, scene: Scene) -> np.ndarray:
     """The clearance of any constraint. A plain yes or no is trusted for half a sampling step."""
-    if isinstance(constraint, Predictable) and type(constraint).__call__ is Predictable.__call__:
+    if _foresees(constraint):
         return constraint.clearance_s(scene)
     with offline():
-        allowed = np.asarray(constraint(scene.observer, scene.coords, scene.times))
+        allowed = constraint(scene.observer, scene.coords, scene.times)
+    return np.where(_verdicts(constraint, allowed, scene.shape), 0.51, -0.51) * scene.sampling_s
+
+
+def needs_sampling(constraint: Constraint) -> bool:
+    """Whether any part of a constraint only says yes or no."""
+    if isinstance(constraint, _Combination):
+        return any(map(needs_sampling, constraint.parts))
+    if isinstance(constraint, Not):
+        return needs_sampling(constraint.part)
+    return not _foresees(constraint)
+
+
+def _foresees(constraint: Constraint) -> TypeGuard[Predictable]:
+    # A user who subclasses a built-in constraint and overrides __call__ means that to decide.
+    return isinstance(constraint, Predictable) and type(constraint).__call__ is Predictable.__call__
+
+
+def _verdicts(constraint: Constraint, answer: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Check what a user's rule returned, and broadcast it to `shape`."""
+    allowed = np.asarray(answer)
     if allowed.dtype != bool:
         raise InputError(f"{constraint} must return True or False, not {allowed.dtype} values")
     try:
-        np.broadcast_to(allowed, scene.shape)
+        return np.broadcast_to(allowed, shape)
     except ValueError:
         raise InputError(
             f"{constraint} returned shape {allowed.shape} where coords and times broadcast to "
-            f"{scene.shape}; make it work element by element"
+            f"{shape}; make it work element by element"
         ) from None
-    return np.where(allowed, 0.51, -0.51) * scene.sampling_s
 
 
 def spread(allowed: np.ndarray, scene: Scene) -> np.ndarray:
@@ -190,10 +211,20 @@ class FunctionConstraint(Value, Constraint):
     function: Callable[[Any, SkyCoord, Time], Any]
     description: str | None = None
 
+    def __post_init__(self) -> None:
+        try:
+            inspect.signature(self.function).bind("observer", "coords", "times")
+        except TypeError:
+            raise InputError(
+                f"{self} cannot be a constraint; make it a function(observer, coords, times)"
+            ) from None
+        except ValueError:
+            pass  # Compiled functions may not say what they take.
+
     def __call__(self, observer: Any, coords: SkyCoord, times: Time) -> np.ndarray:
         coords, times = as_coords(coords), as_time(times, "times")
-        allowed = np.asarray(self.function(observer, coords, times))
-        return allowed + np.zeros(np.broadcast_shapes(coords.shape, times.shape), bool)
+        shape = np.broadcast_shapes(coords.shape, times.shape)
+        return _verdicts(self, self.function(observer, coords, times), shape).copy()
 
     def __str__(self) -> str:
         return self.description or getattr(self.function, "__name__", repr(self.function))
@@ -216,6 +247,8 @@ class AstroplanConstraint(Value, Constraint):
         shape = np.broadcast_shapes(coords.shape, times.shape)
         if times.ndim > 1:  # Some of astroplan's constraints loop over one axis of times.
             coords, times = (np.broadcast_to(x, shape).ravel() for x in (coords, times))
+        # It measures from the Sun and Moon in their own frame, which is right, yet astropy warns.
+        warnings.filterwarnings("ignore", category=NonRotationTransformationWarning)
         # A fresh observer each time: astroplan's cache mistakes targets that share an RA.
         score = self.constraint(observer.to_astroplan(), coords, times=times)
         return (np.asarray(score) > 0).reshape(shape)

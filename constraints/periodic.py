@@ -84,7 +84,8 @@ class EclipsingSystem(Value):
     @property
     def secondary_phase(self) -> float:
         """The phase of the secondary eclipse, to first order in eccentricity."""
-        return 0.5 + 2 / np.pi * float(self.eccentricity * np.cos(self.argument_of_periapsis))
+        periapsis = u.Quantity(self.argument_of_periapsis)
+        return 0.5 + 2 / np.pi * float(self.eccentricity * np.cos(periapsis))
 
 
 def _clearance_s(event: Any, low: float, high: float, scene: Scene) -> np.ndarray:

@@ -107,14 +107,22 @@ class Scene:
         """Build a scene from what users pass."""
         observer, look, clock_s = as_viewer(observer), unit_vectors(coords), to_clock(times)
         try:
-            np.broadcast_shapes(look.shape[:-1], clock_s.shape)
+            shape = np.broadcast_shapes(look.shape[:-1], clock_s.shape)
         except ValueError:
             raise InputError(
                 f"coords of shape {look.shape[:-1]} and times of shape {clock_s.shape} do not "
                 "broadcast; pass coords[:, None] for every target at every time"
             ) from None
-        observer.check_times(clock_s)
         rolls_deg = None if rolls is None else as_quantity(rolls, u.deg, "rolls").value
+        rolls_shape = () if rolls_deg is None else np.shape(rolls_deg)
+        try:
+            np.broadcast_shapes(shape, rolls_shape)
+        except ValueError:
+            raise InputError(
+                f"rolls of shape {rolls_shape} do not broadcast with coords and times of "
+                f"shape {shape}; give one roll, or one for each target"
+            ) from None
+        observer.check_times(clock_s)
         return cls(observer, observer.viewpoint(clock_s), look, rolls_deg)
 
     @property

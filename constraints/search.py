@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .base import Constraint, clearance_s
+from .base import Constraint, clearance_s, needs_sampling
 from .errors import InputError
 from .scene import SAMPLING_S, Scene, Viewer
 
@@ -40,6 +40,10 @@ def find_windows(
     start_s, end_s = span_s
     length_s = round(end_s - start_s, 6)
     observer.check_times(np.array(span_s))
+    if step_s is None and needs_sampling(constraint):
+        # Halving would reach this step anyway, but with a time of its own for every sample. On a
+        # shared grid a rule that transforms frames does the costly part once for each time.
+        step_s = SAMPLING_S
     stride_s = max(1, int(min(observer.steady_s(start_s, end_s), step_s or np.inf)))
     last = int(np.ceil(length_s))
     check_size(len(look), last // stride_s)

@@ -106,7 +106,9 @@ class GeographicConstraint(Predictable):
         return cls(longitude, latitude, 2000 * u.km, "the South Atlantic Anomaly")
 
     def _ring_deg(self) -> np.ndarray:
-        longitude, latitude = (np.append(x, x[0]).value for x in (self.longitude, self.latitude))
+        longitude, latitude = (
+            np.append(x.value, x.value[0]) for x in (self.longitude, self.latitude)
+        )
         return np.column_stack([np.unwrap(longitude, period=360), latitude])
 
     def clearance_s(self, scene: Scene) -> np.ndarray:

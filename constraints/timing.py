@@ -25,6 +25,7 @@ ROUNDING_S = 2 * GUARD_S
 UNIX_EPOCH_JD = 2440587.5
 #: Time zones change their offsets on multiples of this.
 QUARTER_HOUR_S = 900
+HOUR_S = 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,15 +120,16 @@ class LocalTimeConstraint(Predictable):
         utc = scene.times
         unix_s = ((utc.jd1 - UNIX_EPOCH_JD) + utc.jd2) * erfa.DAYSEC
         quarters, index = np.unique((unix_s + ROUNDING_S) // QUARTER_HOUR_S, return_inverse=True)
-        offsets = (
-            dt.datetime.fromtimestamp(q * QUARTER_HOUR_S, zone).utcoffset() for q in quarters
+        before_s, offset_s, after_s = (
+            _offsets_s(zone, quarters * QUARTER_HOUR_S + shift_s)[index].reshape(np.shape(unix_s))
+            for shift_s in (-HOUR_S, 0, HOUR_S)
         )
-        offsets_s = np.array([offset.total_seconds() if offset else 0 for offset in offsets])
-        local_s = unix_s + offsets_s[index].reshape(np.shape(unix_s))
         low_s, high_s = _seconds(self.min, 0), _seconds(self.max, DAY_S)
-        spare_s = within_arc(local_s, low_s, high_s, DAY_S) + ROUNDING_S
-        # The clocks may be about to change, so promise little.
-        return np.clip(spare_s, -60, 60)
+        spare_s = within_arc(unix_s + offset_s, low_s, high_s, DAY_S) + ROUNDING_S
+        # The verdict can jump when the clocks change, so near then promise to the quarter hour.
+        quarter_s = np.abs((unix_s + QUARTER_HOUR_S / 2) % QUARTER_HOUR_S - QUARTER_HOUR_S / 2)
+        reach_s = np.where(before_s == after_s, HOUR_S, np.maximum(quarter_s, 0.5))
+        return np.clip(spare_s, -reach_s, reach_s)
 
     def __str__(self) -> str:
         return f"local time from {self.min or '00:00:00'} to {self.max or '24:00:00'}"
@@ -143,9 +145,18 @@ def as_timezone(zone: Any) -> dt.tzinfo:
         raise InputError(f"unknown timezone {zone!r}; use a name like 'Europe/Rome'") from None
 
 
+def _offsets_s(zone: dt.tzinfo, unix_s: np.ndarray) -> np.ndarray:
+    offsets = (dt.datetime.fromtimestamp(time_s, zone).utcoffset() for time_s in unix_s)
+    return np.array([offset.total_seconds() if offset else 0 for offset in offsets])
+
+
 def _as_time_of_day(value: Any, name: str) -> dt.time:
+    if isinstance(value, dt.time):
+        return value
+    if value in ("24:00", "24:00:00"):
+        return dt.time.max
     try:
-        return value if isinstance(value, dt.time) else dt.time.fromisoformat(value)
+        return dt.time.fromisoformat(f"0{value}" if value[1:2] == ":" else value)
     except (TypeError, ValueError):
         raise InputError(f"{name} is not a time of day: {value!r}; write it like '02:30'") from None
 

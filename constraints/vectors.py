@@ -19,6 +19,8 @@ def as_coords(targets: Any) -> SkyCoord:
         return SkyCoord(targets)
     if isinstance(targets, list | tuple):
         vectors = [unit_vectors(target) for target in targets]
+        if len({vector.shape for vector in vectors}) > 1:
+            raise InputError("the list of coords mixes shapes; join them into one SkyCoord")
         return sky_coords(np.array(vectors) if vectors else np.empty((0, 3)))
     for name in ("coord", "coords"):
         if isinstance(coords := getattr(targets, name, None), SkyCoord):

@@ -172,7 +172,7 @@ class Almanac(ABC):
         """
         now_s = instant(dt.datetime.now(dt.UTC) if time is None else time, "time")
         above = _above("sun", horizon)
-        for reach_s in (2 * DAY_S, 366 * DAY_S):
+        for reach_s in (2 * DAY_S, 30 * DAY_S, 366 * DAY_S):
             (nights,) = self._windows(lambda *at: -above(*at), ANYWHERE, now_s, now_s + reach_s)
             if not len(nights) or nights[0, 0] > REACH_S:
                 raise InputError(

@@ -10,7 +10,7 @@ from typing import Any, Self
 import erfa
 import numpy as np
 from astropy import units as u
-from astropy.coordinates import AltAz, Angle, EarthLocation, Longitude, SkyCoord
+from astropy.coordinates import AltAz, EarthLocation, Longitude, SkyCoord
 from astropy.time import Time
 
 from ..constraints import InputError
@@ -47,7 +47,7 @@ class GroundObserver(Observer, Almanac):
     >>> palomar = GroundObserver.at_site("Palomar")
     >>> dusk, dawn = palomar.tonight("2025-03-01 00:00", horizon=-18 * u.deg)
     >>> print(f"{palomar.local_time(dusk):%H:%M %Z}")
-    19:05 PST
+    19:06 PST
     """
 
     site: EarthLocation
@@ -85,8 +85,8 @@ class GroundObserver(Observer, Almanac):
     ) -> Self:
         """At geodetic `longitude` (east positive) and `latitude`: angles, or text like "33d21m"."""
         site = EarthLocation.from_geodetic(
-            as_bounded(_sexagesimal(longitude), u.deg, "longitude", -360, 360),
-            as_bounded(_sexagesimal(latitude), u.deg, "latitude", -90, 90),
+            as_bounded(longitude, u.deg, "longitude", -360, 360),
+            as_bounded(latitude, u.deg, "latitude", -90, 90),
             as_bounded(elevation, u.m, "elevation", -1000, 100_000),
         )
         return cls(site, **kwargs)
@@ -198,11 +198,3 @@ class GroundObserver(Observer, Almanac):
 
 def _in_frame(frame: AltAz, altitude_deg: np.ndarray, azimuth_deg: np.ndarray) -> SkyCoord:
     return SkyCoord(azimuth_deg * u.deg, altitude_deg * u.deg, frame=frame)
-
-
-def _sexagesimal(value: Any) -> Any:
-    """Parse text like "33d21m26s". Anything else is left for the usual checks."""
-    try:
-        return Angle(value) if isinstance(value, str) else value
-    except (ValueError, u.UnitsError):
-        return value

@@ -30,6 +30,13 @@ if TYPE_CHECKING:
 
 #: The longest first step of a search for segments.
 STEADY_S = 1800.0
+#: For each part of a telescope, an attribute that marks it out, and what to give.
+PARTS = {
+    "footprint": ("cover", "a footprint, such as a Rectangle"),
+    "fields": ("coords", "a FieldGrid"),
+    "slew": ("between", "a slew model, such as an EigenaxisSlew"),
+    "camera": ("rates", "a Camera"),
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,6 +77,9 @@ class Observer(Value, ABC):
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"an observer's name must be some text, not {self.name!r}")
+        for name, (attribute, wanted) in PARTS.items():
+            if (part := getattr(self, name)) is not None and not hasattr(part, attribute):
+                raise InputError(f"{name} must be {wanted}, not {type(part).__name__}")
         self._settle(
             constraints=as_constraints(self.constraints),
             roll_range=as_bounded(self.roll_range, u.deg, "roll_range", 0, 180),

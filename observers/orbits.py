@@ -28,6 +28,8 @@ from .ephemeris import EarthFrame, interpolated, turned, ut1_days
 
 #: Days from its epoch beyond which a TLE draws a warning.
 TLE_LIFE_DAYS = 14
+#: The Earth, as SPICE numbers it.
+EARTH_ID = 399
 
 
 class Orbit(Value, ABC):
@@ -153,7 +155,7 @@ class SpiceOrbit(Orbit):
 
     def __post_init__(self) -> None:
         paths: Any = self.kernels
-        paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+        paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths or ())
         if not paths:
             raise InputError("SpiceOrbit has no kernels; give at least one SPK file")
         for path in paths:
@@ -162,6 +164,8 @@ class SpiceOrbit(Orbit):
         self._settle(kernels=tuple(str(Path(path).resolve()) for path in paths))
         with self._loaded() as spice:
             self._coverage(spice)
+            if spice.bods2c(str(self.target)) == EARTH_ID:
+                raise InputError(f"{self.target} is the Earth; give the spacecraft's NAIF ID")
 
     @contextmanager
     def _loaded(self) -> Iterator[Any]:
@@ -201,10 +205,10 @@ class SpiceOrbit(Orbit):
         times_s, index = np.unique(clock_s, return_inverse=True)
         states = np.empty((len(times_s), 6))
         with self._loaded() as spice:
-            body, earth = spice.bods2c(str(self.target)), 399
+            body = spice.bods2c(str(self.target))
             for row, time_s in enumerate(times_s):
                 try:
-                    states[row], _ = spice.spkgeo(body, time_s, "J2000", earth)
+                    states[row], _ = spice.spkgeo(body, time_s, "J2000", EARTH_ID)
                 except spice.utils.exceptions.SpiceSPKINSUFFDATA:
                     raise InputError(
                         f"{label(time_s)} is outside the ephemeris of {self.target}, which runs "

@@ -125,9 +125,12 @@ class GroundViewpoint(Viewpoint):
         a, b = self._refraction
         if a:
             # ERFA's model, so astropy's too: A tan z + B tan³ z, held steady below 3°.
-            sin = np.maximum(np.sin(altitude), 0.05)
-            tan = np.cos(altitude) / sin
-            altitude = altitude + (a + b * tan**2) * tan / (1 + (a + 3 * b * tan**2) / sin**2)
+            sin, cos = np.sin(altitude), np.cos(altitude)
+            held = np.maximum(sin, 0.05)
+            tan = cos / held
+            bend = (a + b * tan**2) * tan / (1 + (a + 3 * b * tan**2) / held**2)
+            # Turned as ERFA turns it, so that astropy takes the same refraction back out.
+            altitude = np.arctan2(np.cos(bend) * sin + bend * cos, np.cos(bend) * cos - bend * held)
         return altitude * (180 / np.pi)
 
     def _horizontal_deg(self, *local: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
