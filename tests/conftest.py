@@ -1,10 +1,14 @@
 from pathlib import Path
 
 import pytest
+from astropy.utils import iers
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# skyplan keeps itself off the network; this does the same for the tests' own use of astropy.
+iers.conf.auto_download = False
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
