@@ -1,0 +1,188 @@
+"""A campaign: a scheduler, a target, and the arguments that join them."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from astropy import units as u
+
+from ..constraints.errors import InputError
+from ..constraints.quantities import offline
+from ..observers.specs.place import Place
+from ..plans import Plan
+from ..scheduler import Scheduler
+from ..scoring.evaluation import Evaluation, evaluate
+from ..sky import SkyMap
+from ..solver.control import Progress
+from ..source import Luminosity, luminosity_from
+from ..target import Target
+from .document import read_document
+from .past import pointings, read_observed
+from .programs import programs_from
+from .settings import MODELS, SCHEDULER, Given, Layer, Settings
+from .source import blocks_of, skymap_of, target_options, warn_of_no_map
+from .telescopes import Telescopes
+
+#: The time limit that is left when it has all been spent: enough to ask for the first plan.
+_AT_ONCE = 1e-3 * u.s
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    """Every setting of a run, checked. Make one with `read` or `of`.
+
+    Attributes
+    ----------
+    scheduler
+        The programs and the solver's settings.
+    target
+        What to look for; None if no sky map is named.
+    arguments
+        The other keyword arguments of `Scheduler.solve`.
+
+    Examples
+    --------
+    >>> campaign = Campaign.of(mission=["uvex", "ztf"], bandpass=["ztf:g", "ztf:r"], gap=0.02)
+    >>> [(program.name, program.bands) for program in campaign.scheduler.programs]
+    [('uvex', ('NUV',)), ('ztf', ('g', 'r'))]
+    """
+
+    scheduler: Scheduler
+    target: Target | None
+    arguments: Mapping[str, Any]
+    _settings: Settings = field(repr=False)
+    _telescopes: Telescopes = field(repr=False)
+    _target_options: Mapping[str, Any] = field(repr=False)
+    _plans_read: frozenset[Path] = field(repr=False)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], /, **changes: Any) -> Campaign:
+        """Open a TOML file. `changes` are keys of the file, and override it as flags do."""
+        return load(path, Layer(changes))
+
+    @classmethod
+    def of(cls, **settings: Any) -> Campaign:
+        """A campaign from the keys of a file, with no file. ``skymap`` may be a `SkyMap`."""
+        return load(None, Layer(settings))
+
+    @property
+    def luminosity(self) -> Luminosity | None:
+        """The source model, which a campaign may have without a map."""
+        return self._target_options["luminosity"]
+
+    @offline()
+    def target_for(self, skymap: SkyMap | str | os.PathLike[str]) -> Target:
+        """The campaign's source, on another sky map."""
+        skymap = skymap_of(Given(skymap, Place("skymap")), self._settings)
+        with self._settings.naming():
+            return Target(skymap, **self._target_options)
+
+    def solve(
+        self,
+        *,
+        progress: Callable[[Progress], None] | None = None,
+        write_model: str | os.PathLike[str] | None = None,
+        began: float | None = None,
+    ) -> Plan:
+        """Make the plan; see `Scheduler.solve`.
+
+        The time limit counts from `began`, a reading of ``time.monotonic()``, if it is given.
+        """
+        if self.target is None and self.arguments["blocks"]:
+            warn_of_no_map(self._settings)
+        scheduler, limit = self.scheduler, self.scheduler.timelimit
+        if began is not None and limit is not None:
+            left = limit - (time.monotonic() - began) * u.s
+            scheduler = replace(scheduler, timelimit=max(left, _AT_ONCE))
+        with self._settings.naming():
+            plan = scheduler.solve(
+                self.target, progress=progress, write_model=write_model, **self.arguments
+            )
+        if limit is not None:
+            # To repeat the run takes the limit that was asked for, not what was left of it.
+            plan.table.meta["args"]["scheduler"]["timelimit"] = str(limit)
+        return plan
+
+    @offline()
+    def evaluate(self, path: str | os.PathLike[str]) -> Evaluation:
+        """Score the plan or observing log in a file against the campaign's target.
+
+        What the campaign leaves unsaid of the map and the source, a plan supplies. A log is held
+        to the visits, cadence and signal-to-noise ratio of the first program.
+        """
+        settings, programs = self._settings, self.scheduler.programs
+        named = any(key in settings for key in ("mission", "programs", "observers"))
+        ours = {program.observer.name: program.observer for program in programs if named}
+        given = [Given(path, Place("the plan or log"))]
+        (search,) = read_observed(given, settings, self._telescopes, ours).values()
+        if isinstance(search, Plan):
+            return search.evaluate(self._target_over(search))
+        if self.target is None:
+            raise InputError(f"{path} is a log, which names no sky map; give one")
+        first = programs[0]
+        return evaluate(
+            search, self.target, visits=first.visits, cadence=first.cadence, snr=first.snr
+        )
+
+    def _target_over(self, plan: Plan) -> Target | None:
+        """The plan's target with the campaign's changes; None if there are none."""
+        settings = self._settings
+        said = {key: key for key in ("require", "dust")} | {"appmag_dist": "distance_errors"}
+        said |= dict.fromkeys(MODELS, "luminosity")
+        changes = {name: self._target_options[name] for k, name in said.items() if k in settings}
+        if self.target is not None:
+            return _target_on(plan, self.target.skymap, changes)
+        if not changes and "distance" not in settings and "catalog" not in settings:
+            return None
+        if plan.target is None:
+            raise InputError("this plan has only point targets; give a sky map to score it on")
+        skymap = skymap_of(Given(plan.target.skymap, Place("skymap")), settings)
+        return replace(plan.target, skymap=skymap, **changes)
+
+    def _inputs(self) -> tuple[set[Path], set[Path]]:
+        """The files that it reads: earlier plans, which a new one may replace, and the rest."""
+        return set(self._plans_read), self._settings.files() - self._plans_read
+
+
+def _target_on(plan: Plan, skymap: SkyMap, changes: Mapping[str, Any]) -> Target:
+    """A plan's source on another map, which works even if the plan's own map is gone."""
+    with plan._reading_record() as args:
+        recorded = dict(args["target"] or {})
+        options = {key: recorded.get(key) for key in ("require", "dust", "distance_errors")}
+        if recorded.get("luminosity") and "luminosity" not in changes:
+            options["luminosity"] = luminosity_from(recorded["luminosity"])
+    return Target(skymap, **{k: v for k, v in options.items() if v is not None} | dict(changes))
+
+
+@offline()
+def load(path: str | os.PathLike[str] | None, changes: Layer) -> Campaign:
+    """The one way from a file, and from flags or keywords, to a campaign."""
+    saved = [] if path is None else [Layer(read_document(path), os.fspath(path))]
+    settings = Settings([*saved, changes])
+    options, telescopes = target_options(settings), Telescopes(settings)
+    skymap = skymap_of(settings["skymap"], settings) if "skymap" in settings else None
+    programs, delay = programs_from(settings, telescopes, skymap)
+    with settings.naming():
+        scheduler = Scheduler(programs, **settings.values(*SCHEDULER))
+        target = None if skymap is None else Target(skymap, **options)
+
+    ours = {program.observer.name: program.observer for program in programs}
+    past = read_observed(settings.each("observed"), settings, telescopes, ours)
+    plans = {Path(file) for file, each in past.items() if isinstance(each, Plan)}
+    arguments = settings.values("deadline", "start") | {
+        "delay": delay,
+        "blocks": blocks_of(settings),
+        "observed": list(past.values()),
+        "pointing": pointings(settings.each("pointing"), list(ours)),
+    }
+    if skymap is None:
+        arguments |= settings.values("event_time")
+    if file := settings.get("warm_start"):
+        arguments["warm_start"] = Plan.read(file)
+        plans.add(Path(file).resolve())
+    return Campaign(scheduler, target, arguments, settings, telescopes, options, frozenset(plans))

@@ -1,0 +1,102 @@
+"""What has been observed already, and where the telescopes point."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from astropy.table import Table
+
+from ..constraints.errors import InputError
+from ..history import Observations
+from ..observers import Observer
+from ..observers.specs.values import ANGLE, TEXT
+from ..observers.tables import read_table, read_text
+from ..plans import Plan
+from .settings import Given, Settings, path, refuse_prefix, split_prefix, whole
+from .telescopes import Telescopes
+
+_OUR_HEADER = re.compile(r"^#.*\bskyplan_version:", re.MULTILINE)
+
+
+def is_plan(file: str) -> bool:
+    """Whether a file claims to be a plan of ours, rather than a log."""
+    try:
+        text = read_text(file) if os.path.isfile(file) else ""
+    except InputError:
+        return False
+    return text.startswith("# %ECSV") and _OUR_HEADER.search(text) is not None
+
+
+def read_observed(
+    given: list[Given], settings: Settings, telescopes: Telescopes, ours: Mapping[str, Observer]
+) -> dict[str, Plan | Observations]:
+    """Plans and logs, by real path. ``NAME:FILE`` says who made the exposures in a log."""
+
+    def observer(name: str) -> Observer:
+        return ours[name] if name in ours else telescopes[name]
+
+    ids = instrument_ids(settings.each("instrument_id"), telescopes.names, list(ours))
+    known = {str(number): observer(name) for name, number in ids.items()}
+    found: dict[str, Plan | Observations] = {}
+    for each in given:
+        whole_name = os.path.exists(each.read(path))
+        name, rest = (None, each) if whole_name else split_prefix(each, telescopes.names)
+        file = rest.read(path)
+        who = known | ({**ours} if name is None else {name: observer(name)})
+        if is_plan(file):
+            found[os.path.realpath(file)] = Plan.read(file)
+            continue
+        try:
+            found[os.path.realpath(file)] = Observations.read(file, who)
+        except InputError as error:
+            hint = f"give the observer, as in ztf:{os.path.basename(file)}"
+            raise InputError(str(error).replace("give the observer", hint)) from None
+    return found
+
+
+def instrument_ids(given: list[Given], names: list[str], ours: list[str]) -> dict[str, int]:
+    """Treasure Map's numbers for observers, from ``NAME:ID``."""
+    named = dict(_by_observer(each, names, ours, "47") for each in given)
+    return {name: value.read(whole) for name, value in named.items()}
+
+
+def pointings(given: list[Given], names: list[str]) -> dict[str, Any]:
+    """The `pointing` of `Scheduler.solve`, from ``NAME:RA,DEC,ROLL``."""
+    found: dict[str, Any] = {}
+    for name, value in (_by_observer(each, names, names, "197.4,-23.4") for each in given):
+        parts = value.read(TEXT.read).split(",")
+        if len(parts) not in (2, 3):
+            raise value.place.expected("RA,DEC or RA,DEC,ROLL, like 197.4,-23.4", value.value)
+        with value.place.blamed():
+            coord = position(*parts[:2])
+        found[name] = (coord, _roll(Given(parts[2], value.place))) if parts[2:] else coord
+    return found
+
+
+def position(ra: str, dec: str) -> SkyCoord:
+    """One position, in degrees or sexagesimal, read as a target list's would be."""
+    try:
+        return read_table(Table({"ra": [ra], "dec": [dec]})).coords()[0]
+    except InputError as error:
+        raise InputError(re.sub(r"^the table(, row 1)?:? ", "", str(error))) from None
+
+
+def _roll(given: Given) -> u.Quantity:
+    bare = re.fullmatch(r"[-+\d.\s]+", given.value)
+    return ANGLE.read(f"{given.value} deg" if bare else given.value, given.place)
+
+
+def _by_observer(
+    given: Given, names: list[str], ours: list[str], example: str
+) -> tuple[str, Given]:
+    name, value = split_prefix(given, names)
+    if name is None:
+        refuse_prefix(given, names)
+        if len(ours) != 1:
+            raise given.place.error(f"say whose it is, as in {(ours or names)[-1]}:{example}")
+    return name or ours[0], value

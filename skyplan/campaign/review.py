@@ -1,0 +1,81 @@
+"""Check a plan file: its rules, its length and its score."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass
+from numbers import Real
+
+from ..building.points import progress_of
+from ..constraints.errors import InputError
+from ..plans import InvalidPlanError, Plan
+
+#: A file rounds its times, and versions of the libraries differ in the last digits.
+TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Report:
+    """What `check_plan` found. Print it to read it.
+
+    Attributes
+    ----------
+    violations
+        A line for each thing that is wrong; empty if the plan is sound.
+    objective
+        The objective, computed anew; None if it could not be.
+    notes
+        What was checked, and what could not be.
+    """
+
+    violations: tuple[str, ...]
+    objective: float | None
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        count = len(self.violations)
+        verdict = f"{count} violation{'s' * (count > 1)}" if count else "No violations"
+        return "\n  ".join([verdict, *self.violations, *self.notes])
+
+
+def check_plan(path: str | os.PathLike[str]) -> Report:
+    """Validate a plan file, count its rows, and score it anew if its sky map can be found."""
+    plan = Plan.read(path)
+    meta, found = plan.table.meta, []
+    if meta["rows"] != len(plan.table):
+        found.append(
+            f"the file has {len(plan.table)} rows, but {meta['rows']!r:.20} were written; "
+            "it was cut short or edited"
+        )
+    for key in ("objective_value", "probability"):
+        if not isinstance(meta[key], Real):
+            raise InputError(f"{path} is damaged: its {key} is not a number; plan again")
+    try:
+        plan.validate()
+    except InvalidPlanError as error:
+        return Report((*found, *error.violations), None, ("Not rescored: it breaks its rules",))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    notes = [f"{len(plan)} exposures keep every rule"]
+
+    try:
+        target = plan.target
+    except InputError as error:
+        return Report(tuple(found), None, (*notes, f"Not rescored: {error}"))
+    chance = 0.0 if target is None else plan.evaluate().probability
+    weight = 1.0 if target is None else target.priority
+    objective = chance * weight + _worth_of_points(plan)
+    notes.append(f"Objective {objective:.6g} when rescored, {plan.objective:.6g} in the file")
+    if not math.isclose(objective, plan.objective, rel_tol=1e-9, abs_tol=TOLERANCE * weight):
+        found.append(f"objective_value is {plan.objective:.6g}, but the rows give {objective:.6g}")
+    elif not math.isclose(chance, plan.probability, abs_tol=TOLERANCE):
+        found.append(f"probability is {plan.probability:.6g}, but the rows give {chance:.6g}")
+    return Report(tuple(found), objective, tuple(notes))
+
+
+def _worth_of_points(plan: Plan) -> float:
+    request, taken = plan._request, set(plan.exposures["target"].tolist())
+    return sum(
+        b.priority for b in request.blocks if b.name in taken or not progress_of(request, b)[0]
+    )

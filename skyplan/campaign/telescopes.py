@@ -1,0 +1,84 @@
+"""The observers of a campaign: presets, its own, and namesakes of either."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ..observers import Observer
+from ..observers.presets import PRESETS, SKYGRIDS
+from ..observers.specs import observer_from
+from ..observers.specs.parts import FIELDS
+from ..observers.specs.place import shown
+from ..observers.specs.values import TEXT
+from ..sky import SkyMap
+from .settings import Given, Settings, path
+
+#: The sky grid whose fields are the catalog's most probable galaxies.
+GALAXIES = "galaxies"
+
+
+class Telescopes:
+    """Observers by name. A campaign's own hides a preset of the same name."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.own: dict[str, Observer] = {}
+        self._tables: dict[str, Mapping] = {}
+        if "observers" in settings:
+            tables, place = settings["observers"]
+            for name, table in place.table(tables).items():
+                if place[name].table(table).get("name", name) != name:
+                    raise place[name].error("the table's heading is its name; remove the key name")
+                described = {"name": name, **table}
+                self.own[name] = observer_from(described, place.folder, where=place[name].path)
+                self._tables[name] = table
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*self.own, *PRESETS]))
+
+    def __getitem__(self, name: str) -> Observer:
+        return self.own[name] if name in self.own else PRESETS[name]()
+
+    def find(self, given: Given) -> str:
+        """The name that `given` stands for. ``NAME=DESIGN`` makes another of that design."""
+        text = given.read(TEXT.read).strip()
+        if text in self.names:
+            return text
+        name, copied, design = (part.strip() for part in text.rpartition("="))
+        alike = [known for known in self.names if known.lower() == design.lower()]
+        if not alike:
+            raise given.place.unknown("observer", design, self.names)
+        design = design if design in alike else alike[0]
+        if not copied or name == design:
+            return design
+        if not name or name in self.own:
+            raise given.place.error(f"{shown(text)} needs a new name, as in second={design}")
+        with given.place.blamed():
+            self.own[name] = replace(self[design], name=name)
+        self._tables[name] = self._table(design)
+        return name
+
+    def has_own_grid(self, name: str) -> bool:
+        return bool({"skygrid", "fields", "field_ids"} & set(self._table(name)))
+
+    def on_grid(self, name: str, skygrid: Given, skymap: SkyMap | None) -> Observer:
+        """An observer with one of its preset's grids, a file of fields, or the galaxies."""
+        grid, place = skygrid.read(TEXT.read), skygrid.place
+        grids = SKYGRIDS.get(self._table(name).get("preset", "").lower(), {})
+        if grid.lower() in grids:
+            fields = grids[grid.lower()]()
+        elif os.path.isfile(skygrid.read(path)):
+            fields = skygrid.read(FIELDS.read)
+        elif grid.lower() != GALAXIES:
+            raise place.unknown(f"file, or sky grid of {name},", grid, [*grids, GALAXIES])
+        elif skymap is not None and hasattr(skymap, "galaxy_fields"):
+            fields = skymap.galaxy_fields()
+        else:
+            raise place.error("there are no galaxies to point at; give a sky map and a catalog")
+        with place.blamed():
+            return replace(self[name], fields=fields)
+
+    def _table(self, name: str) -> Mapping:
+        return self._tables.get(name, {"preset": name})

@@ -1,0 +1,98 @@
+"""The ``skyplan`` command. It only parses and prints.
+
+Each command is a module of this package with a docstring, ``configure(parser)`` and
+``run(args, console)``, which returns the exit code. So that ``--help`` is quick, they import the
+rest of skyplan only inside functions.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Sequence
+from importlib import import_module
+
+from .console import Console
+from .parsing import Parser, UsageError
+
+__all__ = ["main"]
+
+COMMANDS = {
+    "schedule": "plan observations of a sky map or of point targets",
+    "check": "check a plan against its rules, and score it anew",
+    "evaluate": "score a plan or a finished search against a sky map",
+    "export": "write a plan as CSV, FITS, Treasure Map JSON, DS9 regions or a MOC",
+    "plot": "draw a plan",
+    "animate": "play a plan in time",
+    "etc": "compute a signal-to-noise ratio, an exposure time or a limiting magnitude",
+}
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, by default the process's own, and return its exit code."""
+    # The interpreter's start is nearly all computation, so its CPU time dates the process.
+    console = Console(time.monotonic() - (time.process_time() if argv is None else 0))
+    if "numpy" not in sys.modules:
+        # The arrays are small, so more threads only fight each other, and the solver's.
+        threads = os.environ.setdefault("OMP_NUM_THREADS", "1")
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", threads)
+    try:
+        with console.holding_warnings():
+            code = _run(list(sys.argv[1:] if argv is None else argv), console)
+            sys.stdout.flush()
+            return code
+    except KeyboardInterrupt:
+        console.say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python would try to flush again as it exits, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except UsageError as error:
+        console.error(error)
+    except ValueError as error:
+        from ..constraints.errors import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        console.error(error)
+    return BAD_INPUT
+
+
+def _run(argv: list[str], console: Console) -> int:
+    name = argv[0] if argv else "--help"
+    if name in ("-h", "--help"):
+        print(_help())
+        return 0
+    if name == "--version":
+        from importlib.metadata import version
+
+        print(f"skyplan {version('skyplan')}")
+        return 0
+    if name not in COMMANDS:
+        raise UsageError.unknown("command", name, COMMANDS, f"choose from {', '.join(COMMANDS)}")
+    command = import_module(f".{name}", __name__)
+    parser = Parser(prog=f"skyplan {name}", description=command.__doc__)
+    command.configure(parser)
+    try:
+        args = parser.read(argv[1:])
+    except SystemExit:  # The help has been printed.
+        return 0
+    return command.run(args, console)
+
+
+def _help() -> str:
+    return "\n".join(
+        [
+            "usage: skyplan COMMAND ... | --help | --version",
+            "",
+            "Plan telescope follow-up of gravitational-wave events, with a proven bound.",
+            "",
+            "commands:",
+            *(f"  {name:10}{summary}" for name, summary in COMMANDS.items()),
+            "",
+            "'skyplan COMMAND --help' lists a command's options.",
+        ]
+    )

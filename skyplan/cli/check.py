@@ -1,0 +1,20 @@
+"""Check a plan against its rules, from the geometry, and score it anew if its sky map can be
+found. The exit code is 1 if anything is wrong."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from .console import Console
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("plan", metavar="PLAN", help="a plan file")
+
+
+def run(args: Namespace, console: Console) -> int:
+    from ..campaign import check_plan
+
+    report = check_plan(args.plan)
+    console.print(report)
+    return int(bool(report.violations))

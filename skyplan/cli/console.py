@@ -1,0 +1,75 @@
+"""What a command says on standard error: progress, warnings and errors, a line each."""
+
+from __future__ import annotations
+
+import math
+import re
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..solver.control import Progress
+
+# The library's remedies serve both kinds of user, as in "give --start, or start=".
+_FOR_PYTHON = re.compile(r", or \w+=(?: in Python| to [\w.]+)?")
+
+
+class Console:
+    """Standard error, for one command that began at the ``time.monotonic()`` of `began`."""
+
+    def __init__(self, began: float) -> None:
+        self.began = began
+        self._status = ""
+        self._held: dict[str, bool] = {}
+
+    def say(self, message: object) -> None:
+        self.status("")
+        text = " ".join(str(message).splitlines())
+        printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+        print(f"skyplan: {printable}", file=sys.stderr)
+
+    def error(self, error: object) -> None:
+        self.say(f"error: {_FOR_PYTHON.sub('', str(error))}")
+
+    def status(self, text: str) -> None:
+        """On a terminal, show a line that the next one replaces."""
+        if sys.stderr.isatty() and text != self._status:
+            print(f"\r{'':{len(self._status)}}\r{text}", end="", file=sys.stderr, flush=True)
+            self._status = text
+
+    def progress(self, now: Progress) -> None:
+        self.release_warnings()
+        gap = max(1 - now.value / now.bound, 0) if 0 < now.bound < math.inf else 0
+        self.status(
+            f"{time.monotonic() - self.began:5.1f} s  {now.stage:<14} best {now.value:.4f}  "
+            f"bound {now.bound:.4f}  gap {gap:.2%}"
+        )
+
+    def print(self, result: object) -> None:
+        """Put a result on standard output, whatever its encoding."""
+        self.release_warnings()
+        self.status("")
+        encoding = sys.stdout.encoding or "utf-8"
+        print(str(result).encode(encoding, "backslashreplace").decode(encoding))
+
+    @contextmanager
+    def holding_warnings(self) -> Iterator[None]:
+        """Keep warnings until the input has proved good, so that an error stands alone."""
+
+        def hold(message: Warning | str, *_: Any) -> None:
+            self._held.setdefault(str(message), False)
+
+        with warnings.catch_warnings():
+            warnings.showwarning = hold
+            yield
+        self.release_warnings()
+        self.status("")
+
+    def release_warnings(self) -> None:
+        for message in [message for message, said in self._held.items() if not said]:
+            self._held[message] = True
+            self.say(f"warning: {message}")

@@ -1,0 +1,105 @@
+"""The exposure-time calculator, for a point source that is flat in frequency. Give --exptime for
+the limiting magnitude, --mag for the exposure time, or both for the signal-to-noise ratio."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
+
+from . import options
+from .console import Console
+from .parsing import UsageError
+
+if TYPE_CHECKING:
+    from ..observers import ExposureTimeCalculator
+
+
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--ra", required=True, help="ICRS, in degrees or like 13:09:48")
+    add("--dec", required=True, help="ICRS, in degrees or like -23:23:02")
+    add("--time", required=True, metavar="DATE", help="UTC, like 2030-10-01T06:00")
+    add("--exptime", metavar="TIME", help="like 900s")
+    add("--mag", help="apparent AB magnitude, before Galactic dust and the atmosphere")
+    add("--snr", dest="ratio", metavar="X", help="the signal-to-noise ratio to reach (default: 5)")
+    options.add_mission_option(parser)
+    add("--bandpass", action="append", metavar="BAND", help="(default: the camera's first)")
+    add("--dust", metavar="MAP", help="sfd (the default), none, planck, or another of dustmaps'")
+    options.add_campaign_option(parser)
+
+
+def run(args: Namespace, console: Console) -> int:
+    if args.exptime is None and args.mag is None:
+        raise UsageError("there is nothing to compute; give --exptime, --mag or both")
+    if None not in (args.exptime, args.mag, args.ratio):
+        raise UsageError("--exptime and --mag fix the signal-to-noise ratio; leave out --snr")
+
+    from ..campaign.past import position
+    from ..campaign.settings import date
+    from ..constraints.errors import SkyplanWarning
+    from ..observers import ExposureTimeCalculator
+    from ..observers.specs.place import Place
+
+    with Place("--ra, --dec").blamed():
+        coord = position(args.ra, args.dec)
+    time, known = date(args.time, Place("--time")), _knowns(args)
+    campaign = options.campaign_from(args)
+    dust, lines = campaign._target_options.get("dust", "sfd"), []
+    for program in campaign.scheduler.programs:
+        for band in program.bands:
+            etc = ExposureTimeCalculator(program.observer, band, dust=dust)
+            lines.append(
+                f"{program.name} {band}: {_answer(etc, coord, time, **known)} "
+                f"(sky {etc.sky_brightness(coord, time).value:.2f} mag/arcsec2, "
+                f"dust {etc.extinction(coord).value:.2f} mag)"
+            )
+        rules = program.viewer.constraints
+        if broken := [str(rule) for rule in rules if not rule(program.viewer, coord, time)]:
+            message = f"{program.name} may not look there then; it needs {'; '.join(broken)}"
+            warnings.warn(message, SkyplanWarning, stacklevel=1)
+    console.print("\n".join(lines))
+    return 0
+
+
+def _knowns(args: Namespace) -> dict[str, Any]:
+    from astropy import units as u
+
+    from ..campaign.settings import number
+    from ..observers.hardware import magnitude
+    from ..observers.specs.place import Place
+    from ..observers.specs.values import DURATION
+
+    known: dict[str, Any] = {}
+    if args.exptime is not None:
+        exptime = DURATION.read(args.exptime, Place("--exptime"))
+        known["exptime"] = magnitude(exptime, u.s, "--exptime")
+    if args.mag is not None:
+        known["mag"] = number(args.mag, Place("--mag"))
+        if not -30 <= known["mag"] <= 50:
+            raise Place("--mag").expected("an apparent magnitude, such as 22.5", args.mag)
+    if args.ratio is not None:
+        known["snr"] = float(magnitude(number(args.ratio, Place("--snr")), u.one, "--snr"))
+    return known
+
+
+def _answer(
+    etc: ExposureTimeCalculator,
+    coord: Any,
+    time: Any,
+    exptime: Any = None,
+    mag: float | None = None,
+    snr: float = 5.0,
+) -> str:
+    if mag is None:
+        limit = float(etc.limiting_magnitude(exptime, coord, time, snr).value)
+        if math.isfinite(limit):
+            return f"limiting magnitude {limit:.2f} at S/N {snr:g} in {exptime:g}"
+    elif exptime is None:
+        seconds = float(etc.exptime(mag, coord, time, snr).value)
+        if math.isfinite(seconds):
+            return f"exposure time {seconds:.5g} s for S/N {snr:g} at magnitude {mag:g}"
+    else:
+        return f"S/N {etc.snr(mag, exptime, coord, time):.4g} at magnitude {mag:g} in {exptime:g}"
+    return "nothing can be detected"

@@ -1,0 +1,33 @@
+"""Write a plan for another program. Nothing is sent anywhere."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from . import options
+from .console import Console
+from .outputs import check_outputs, files_of
+
+
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("plan", metavar="PLAN", help="a plan file")
+    add("out", metavar="OUT", help="ends in .csv, .fits, .json, .reg or .moc.fits")
+    add("--format", metavar="NAME", help="csv, fits, treasuremap, ds9 or moc, whatever the ending")
+    add("--graceid", metavar="EVENT", help="the event's name on Treasure Map")
+    options.add_instrument_option(parser)
+
+
+def run(args: Namespace, console: Console) -> int:
+    from ..campaign.past import instrument_ids
+    from ..campaign.settings import Given
+    from ..observers.specs.place import Place
+    from ..plans import Plan
+
+    plan = Plan.read(args.plan)
+    check_outputs({"OUT": args.out}, [args.plan, *files_of(plan)])
+    names = list(plan.observers)
+    given = Given(args.instrument_id or [], Place("--instrument-id")).each()
+    ids = instrument_ids(given, names, names)
+    plan.export(args.out, args.format, graceid=args.graceid, instrument_ids=ids or None)
+    return 0
