@@ -54,8 +54,10 @@ def read_observed(
         try:
             found[os.path.realpath(file)] = Observations.read(file, who)
         except InputError as error:
-            hint = f"give the observer, as in ztf:{os.path.basename(file)}"
-            raise InputError(str(error).replace("give the observer", hint)) from None
+            message, like = str(error), f"as in ztf:{os.path.basename(file)}"
+            if name is None and " has no band " in message:
+                message += f", or if another observer made this log name it, {like}"
+            raise InputError(message.replace("the observer,", f"the observer, {like},")) from None
     return found
 
 

@@ -256,13 +256,12 @@ def _program(draft: _Draft, settings: Settings) -> Program:
         limits = dict.fromkeys(draft.bands, given[key]) if key in given else {}
         limits |= draft.by_band[key]
         options[key] = {band: limit.read(DURATION.read) for band, limit in limits.items()}
-        places |= {key: limit.place for limit in limits.values()}
+        for limit in limits.values():
+            places[key] = limit.place
     bands = draft.bands if "bandpass" in given else None
     with settings.naming(places):
         try:
             return Program(draft.observer, bands, name=draft.name, **options)
         except InputError as error:
             cause = str(error).removeprefix(f"{draft.name}: ")
-            if re.match(r"\d+ visits", cause):
-                raise places["visits"].error(f"{cause}; ask for fewer") from None
             raise InputError(f"{cause} (for {draft.name})") from None

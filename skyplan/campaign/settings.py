@@ -191,6 +191,7 @@ class Settings:
     def naming(self, places: Mapping[str, Place] | None = None) -> Iterator[None]:
         """Put the user's own flag or key where a constructor's complaint names an argument."""
         labels = {key: self.spelled(key) for key in KEYS}
+        labels["luminosity"] = labels[next((key for key in MODELS if key in self), "luminosity")]
         labels |= {key: place.path for key, place in (places or {}).items()}
         try:
             yield
@@ -215,8 +216,24 @@ class Settings:
 # An argument's name opens a complaint, or else has an underscore that tells it from a plain word.
 _ARGUMENT = re.compile(r"(?:^(?:the |its )?([a-z_]+)|(?<= )([a-z]+_[a-z]+))(?=[ ,;]|$)")
 
+#: The setting at fault, in the complaints that name none.
+_CULPRITS = {
+    "the plan would span": "deadline",
+    ": its delay, ": "delay",
+    "visits is over the limit": "visits",
+    "is required, but the programs": "require",
+    "the model needs about": "memory",
+    "unknown solver": "solver",
+    "; install skyplan[": "solver",
+    "unknown formulation": "formulation",
+    "leave free pointing off": "free_pointing",
+}
+
 
 def _respelled(message: str, labels: Mapping[str, str]) -> str:
+    for words, key in _CULPRITS.items():
+        if words in message:
+            return f"{labels[key]}: {message}"
     return _ARGUMENT.sub(lambda found: labels.get(found[1] or found[2], found[0]), message)
 
 

@@ -100,7 +100,9 @@ def _luminosity(settings: Settings) -> Luminosity | None:
     except InputError as error:
         if model == "luminosity":
             raise InputError(place.path.removesuffix(model) + str(error)) from None
-        hint = " in a campaign's [luminosity] table" * bool(re.search(r"\w=", str(error)))
+        # These are the curve's own, which the campaign's time and distance are not.
+        wants_more = re.search("; give .*(event_time|distance)", str(error))
+        hint = " in a campaign's [luminosity] table" if wants_more else ""
         raise place.error(f"{error}{hint}") from None
 
 

@@ -60,11 +60,14 @@ class Console:
     def holding_warnings(self) -> Iterator[None]:
         """Keep warnings until the input has proved good, so that an error stands alone."""
 
-        def hold(message: Warning | str, *_: Any) -> None:
-            self._held.setdefault(str(message), False)
+        def hold(message: Any, category: Any, filename: str, lineno: int, *_: Any) -> None:
+            # Any other kind is for a developer, who needs to know where it came from.
+            ours = category.__name__ == "SkyplanWarning"
+            origin = "" if ours else f" ({category.__name__} at {filename}:{lineno})"
+            self._held.setdefault(f"{message}{origin}", False)
 
         with warnings.catch_warnings():
-            warnings.showwarning = hold
+            warnings.showwarning = hold  # type: ignore[assignment]
             yield
         self.release_warnings()
         self.status("")

@@ -38,12 +38,15 @@ def run(args: Namespace, console: Console) -> int:
 
     from ..campaign.past import position
     from ..campaign.settings import date
-    from ..constraints.errors import SkyplanWarning
+    from ..constraints.errors import InputError, SkyplanWarning
     from ..observers import ExposureTimeCalculator
     from ..observers.specs.place import Place
 
-    with Place("--ra, --dec").blamed():
+    try:
         coord = position(args.ra, args.dec)
+    except InputError as error:
+        cause = str(error).replace("are the columns swapped", "are the two swapped")
+        raise Place("--ra, --dec").error(cause) from None
     time, known = date(args.time, Place("--time")), _knowns(args)
     campaign = options.campaign_from(args)
     dust, lines = campaign._target_options.get("dust", "sfd"), []

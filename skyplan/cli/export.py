@@ -8,6 +8,14 @@ from . import options
 from .console import Console
 from .outputs import check_outputs, files_of
 
+#: The option at fault, by the words of the complaint.
+_CULPRITS = {
+    "graceid": "--graceid",
+    "instrument ID": "--instrument-id",
+    "the format": "--format",
+    "unknown format": "--format",
+}
+
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
@@ -21,6 +29,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace, console: Console) -> int:
     from ..campaign.past import instrument_ids
     from ..campaign.settings import Given
+    from ..constraints.errors import InputError
     from ..observers.specs.place import Place
     from ..plans import Plan
 
@@ -29,5 +38,9 @@ def run(args: Namespace, console: Console) -> int:
     names = list(plan.observers)
     given = Given(args.instrument_id or [], Place("--instrument-id")).each()
     ids = instrument_ids(given, names, names)
-    plan.export(args.out, args.format, graceid=args.graceid, instrument_ids=ids or None)
+    try:
+        plan.export(args.out, args.format, graceid=args.graceid, instrument_ids=ids or None)
+    except InputError as error:
+        flags = (f"{flag}: " for words, flag in _CULPRITS.items() if words in str(error))
+        raise InputError(f"{next(flags, '')}{error}") from None
     return 0

@@ -102,6 +102,10 @@ def _check_outputs(args: Namespace, campaign: Campaign) -> None:
     }
     check_outputs({"the plan": args.plan} | extras, others)
     check_outputs(extras, plans)
+    if args.plot is not None:
+        from ..plots.canvas import check_path
+
+        check_path(args.plot)
     # A forgotten or misplaced argument would put the plan where a sky map is.
     file = Path(os.path.expanduser(args.plan))
     if file.suffix.lower() != ".ecsv" and file.is_file() and os.access(file, os.R_OK):
