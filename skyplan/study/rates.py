@@ -1,0 +1,83 @@
+"""From simulated events to the number that a real observing run would bring."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy import units as u
+from scipy.special import ndtri, pdtr
+
+from ..constraints.errors import InputError
+from ..observers.hardware import magnitude
+
+RATE_UNIT = u.Gpc**-3 / u.yr
+
+
+def as_rate(value: Any, name: str) -> float:
+    """A rate density in mergers per Gpc³ per year, which is what a bare number means."""
+    with suppress(TypeError, ValueError):
+        value = float(value) * RATE_UNIT
+    return float(magnitude(value, RATE_UNIT, name).value)
+
+
+class Count(NamedTuple):
+    """A number of events: its median, its central 90% interval, and its mean."""
+
+    median: int
+    low: int
+    high: int
+    mean: float
+
+    def __str__(self) -> str:
+        return f"{self.median} (+{self.high - self.median}, -{self.median - self.low})"
+
+
+@dataclass(frozen=True)
+class MergerRate:
+    """A log-normal rate of mergers, per Gpc³ per year; by default that of Singer et al. (2025).
+
+    The log-normal has this `median`, and a 90% interval as wide as `high` over `low`.
+
+    Examples
+    --------
+    >>> print(MergerRate(210, 90, 450).count(0.1 * u.Gpc**3 * u.yr))
+    21 (+27, -13)
+    """
+
+    median: Any = 210.0
+    low: Any = 90.0
+    high: Any = 450.0
+
+    def __post_init__(self) -> None:
+        for name in ("median", "low", "high"):
+            object.__setattr__(self, name, as_rate(getattr(self, name), "the merger rate"))
+        if not self.low <= self.median <= self.high:
+            raise InputError(
+                f"the merger rate's median, {self.median:g}, is outside its interval, {self.low:g} "
+                f"to {self.high:g}; give the median, then the interval's two ends"
+            )
+
+    def count(self, volume_time: Any) -> Count:
+        """How many mergers happen in a volume times a time: a Poisson number at this rate."""
+        exposure = magnitude(volume_time, RATE_UNIT**-1, "volume_time", zero=True).value
+        sigma = np.log(self.high / self.low) / (2 * ndtri(0.95))
+        z = np.linspace(-8, 8, 8001)
+        weights = np.exp(-(z**2) / 2)
+        weights /= weights.sum()
+        means = self.median * exposure * np.exp(sigma * z)
+        if means[-1] > 1e18:
+            raise InputError("that is too many mergers to count; check the rates and the duration")
+        counts = range(int(2 * means[-1]) + 20)
+        median, low, high = (
+            bisect_left(counts, share, key=lambda k: weights @ pdtr(k, means))
+            for share in (0.5, 0.05, 0.95)
+        )
+        return Count(median, low, high, float(weights @ means))
+
+    def __str__(self) -> str:
+        above, below = self.high - self.median, self.median - self.low
+        return f"{self.median:g} (+{above:g}, -{below:g}) per Gpc3 per year"

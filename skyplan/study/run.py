@@ -1,0 +1,133 @@
+"""Run a study, or carry one on."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from functools import partial
+from typing import Any
+
+from ..constraints.errors import InputError, SkyplanWarning
+from ..files import atomic_write
+from ..scheduler import Scheduler
+from ..source import Luminosity
+from .cluster import check_cluster, completed, connected
+from .events import Event, Events, read_events
+from .results import Study
+from .store import Store, key_of
+from .trial import Trial, failure, map_digest, run_pickled
+
+CRASHED = "the worker crashed, even with this event alone; it may have run out of memory"
+
+
+def run_study(
+    events: Events | str | os.PathLike[str],
+    scheduler: Scheduler,
+    luminosity: Luminosity | None = None,
+    *,
+    output: str | os.PathLike[str],
+    deadline: Any = "1 day",
+    delay: Any = "0 s",
+    client: Any = None,
+    workers: int | None = None,
+    retry: bool = False,
+    restart: bool = False,
+    progress: bool = True,
+    **target: Any,
+) -> Study:
+    """Plan each event, select those that reach the scheduler's cutoff, and score them.
+
+    Each result is saved as it comes, and the same call carries on from where a study stopped.
+    In a script, call it under ``if __name__ == "__main__":``, as workers import the script.
+
+    Parameters
+    ----------
+    events
+        From `read_events` or `simulate_events`, or a folder to read them from.
+    scheduler, deadline, delay
+        As for `Scheduler.solve`.
+    luminosity, **target
+        As for `Target`.
+    output
+        The folder for the results.
+    client
+        A Dask scheduler's address, a ``Client`` or a cluster, whose workers see the maps at the
+        same paths. By default a cluster is started on this machine.
+    workers
+        How many processes that local cluster has; by default one for each core.
+    retry
+        Plan the events that failed again.
+    restart
+        Discard the results in `output`. Without this, other settings than theirs are refused.
+    progress
+        Whether to show a progress bar, if there is a terminal to show it on.
+    """
+    check_cluster(client, workers)
+    trial = Trial(scheduler, {"luminosity": luminosity, **target}, deadline, delay)
+    if isinstance(events, str | os.PathLike):
+        events = read_events(events)
+    if not isinstance(events, Events):
+        raise InputError("events takes a folder, or what read_events or simulate_events returns")
+    store, settings = Store(output), json.loads(json.dumps(trial.settings()))
+    thresholds = {name: limits._asdict() for name, limits in trial.thresholds().items()}
+    if not _may_resume(store, settings, restart):
+        store.discard_outcomes()
+
+    digests = {event: map_digest(event) for event in events.events}
+    keys = {event: key_of(settings, event, digest) for event, digest in digests.items()}
+    saved = {event: store.read_outcome(event.id) for event in keys}
+    stale = [event for event, key in keys.items() if saved[event].get("key") != key]
+    if changed := [event.id for event in stale if saved[event]]:
+        warnings.warn(
+            f"the map or the true position has changed for {len(changed)} of the events, first "
+            f"{changed[0]}; they are planned again",
+            SkyplanWarning,
+            stacklevel=2,
+        )
+    failed = [event for event in keys if saved[event].get("status") == "failed"]
+    to_do = sorted({*stale, *(failed if retry else ())})
+    store.write_index(
+        settings=settings,
+        simulated_rate=events.simulated_rate,
+        thresholds=thresholds,
+        events=[event._asdict() | {"key": key} for event, key in keys.items()],
+    )
+    if to_do:
+        import cloudpickle
+        from tqdm import tqdm
+
+        function = partial(run_pickled, cloudpickle.dumps(trial))
+        tasks: list[tuple[Event, str]] = [(event, digests[event]) for event in to_do]
+        done, hidden = len(keys) - len(to_do), None if progress else True
+        with (
+            tqdm(total=len(keys), initial=done, unit="event", disable=hidden, smoothing=0) as bar,
+            connected(client, workers, len(tasks)) as cluster,
+        ):
+            for (event, _), outcome in completed(cluster, function, tasks):
+                store.write_outcome(event.id, keys[event], outcome or failure(CRASHED))
+                bar.update()
+
+    study = Study.read(store.folder)
+    with atomic_write(store.table) as draft:
+        study.table.write(draft, format="ascii.ecsv", overwrite=True)
+    if len(study.failures) == len(events):
+        raise InputError(f"every event failed; the first: {next(iter(study.failures.values()))}")
+    return study
+
+
+def _may_resume(store: Store, settings: dict[str, Any], restart: bool) -> bool:
+    """Whether the folder's results may be kept. Refuses to lose any unless told to restart."""
+    if not store.index.exists():
+        return True
+    before = store.read_index()["settings"]
+    changed = [name for name in settings | before if settings.get(name) != before.get(name)]
+    if changed and not restart and Study.read(store.folder).planned:
+        name = changed[0]
+        values = f"{before.get(name)} before, {settings.get(name)} now"
+        detail = f" ({values})" if len(values) < 120 else ""
+        raise InputError(
+            f"{store.folder} has results under other settings: {name}{detail}; choose another "
+            "folder, or replace them with --restart, or restart= in Python"
+        )
+    return not (changed or restart)
