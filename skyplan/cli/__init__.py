@@ -26,7 +26,6 @@ COMMANDS = {
     "plot": "draw a plan",
     "animate": "play a plan in time",
     "etc": "compute a signal-to-noise ratio, an exposure time or a limiting magnitude",
-    "study": "plan many simulated events, and count those selected and detected",
     "study": "plan many simulated events, and forecast how many would be found",
 }
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141

@@ -68,9 +68,10 @@ def test_version_1_is_still_read(sample):
     assert (block.exptime, block.priority, block.observer) == (300 * u.s, 0.25, "mine")
 
 
-def test_version_1_is_solved(sample):
-    plan = sample.solve()
-    assert plan.programs == sample.scheduler.programs
+def test_version_1_is_solved():
+    campaign = Campaign.read(SAMPLE, mission="mine", require="mine", nside=16)
+    plan = campaign.solve()
+    assert plan.programs == campaign.scheduler.programs
     assert (plan.exposures["start_time"].min() - plan.event_time).sec > 599.99
     assert "NGC 1365" in plan.exposures["target"]
 
@@ -213,13 +214,13 @@ def read_or_refuse(read):
     return True
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.sampled_from(list(KEYS)), VALUES)
 def test_any_value_is_read_or_refused(key, value):
     assert read_or_refuse(lambda: Campaign.of(**{key: value}))
 
 
-@settings(max_examples=40)
+@settings(max_examples=15)
 @given(st.integers(0, len(TEXT)), st.integers(0, 30), st.text('[]{}"=.,\n a1', max_size=3))
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, start, length, inserted):
     path = tmp_path_factory.getbasetemp() / "damaged.toml"

@@ -26,7 +26,7 @@ def originals(tmp_path_factory):
     SkyMap.circle(center, "2 deg").write(folder / "timeless.fits")
     (folder / "targets.csv").write_text("name,ra,dec,exptime\na,34,-30,300\nb,40,-35,200\n")
     files = [str(folder / name) for name in ("map.fits", "plan.ecsv")]
-    flags = "--absmag-mean -12.4 --absmag-stdev 1.3 --deadline 2hour --gap 0.3"
+    flags = "--absmag-mean -12.4 --absmag-stdev 1.3 --deadline 2hour --gap 0.3 --nside 32"
     assert main(["schedule", *files, *flags.split()]) == 0
     return folder
 

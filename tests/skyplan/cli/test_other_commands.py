@@ -8,7 +8,15 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable, Table
 
 import skyplan.plots as plots
-from skyplan import FixedLuminosity, Observations, Plan, SkyMap, Target, evaluate
+from skyplan import (
+    FixedLuminosity,
+    GaussianLuminosity,
+    Observations,
+    Plan,
+    SkyMap,
+    Target,
+    evaluate,
+)
 from skyplan.observers import ExposureTimeCalculator, uvex
 
 ETC = "etc --ra 02:18:24 --dec -30:42:00 --time 2024-10-01"
@@ -54,7 +62,8 @@ def test_a_lost_map_stops_only_the_rescoring(skyplan):
     code, out, _ = skyplan("check plan.ecsv")
     assert code == 0
     assert "Not rescored" in out
-    assert f"{Plan.read('plan.ecsv').probability:.4f}" in skyplan("evaluate plan.ecsv map.fits").out
+    expected = Plan.read("plan.ecsv").evaluate(Target("map.fits", GaussianLuminosity(-12.4, 1.3)))
+    assert skyplan("evaluate plan.ecsv map.fits").out == f"{expected}\n"
 
 
 def test_evaluate_a_plan(skyplan):

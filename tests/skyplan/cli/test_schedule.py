@@ -14,12 +14,12 @@ from skyplan.campaign import Campaign
 from skyplan.cli.console import Console
 from skyplan.observers import uvex
 
-QUICK = "schedule map.fits out.ecsv --deadline 1h --gap 0.3"
+QUICK = "schedule map.fits out.ecsv --deadline 1h --gap 0.3 --nside 32"
 
 
 def test_the_command_and_python_make_the_same_plan(originals):
     target = Target(originals / "map.fits", GaussianLuminosity(-12.4, 1.3))
-    ours = Scheduler(Program(uvex()), gap=0.3).solve(target, "2 h")
+    ours = Scheduler(Program(uvex()), gap=0.3, nside=32).solve(target, "2 h")
     theirs = QTable.read(originals / "plan.ecsv")
     assert theirs.meta["objective_value"] == pytest.approx(ours.objective)
     assert theirs["duration"].value == pytest.approx(ours.table["duration"].value)
@@ -48,7 +48,7 @@ def test_a_terminal_sees_progress_and_ctrl_c_keeps_the_plan(skyplan, monkeypatch
 
     monkeypatch.setattr(Console, "progress", show_and_interrupt)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    code, _, err = skyplan("schedule map.fits out.ecsv --absmag-mean -12 --deadline 3h --gap 0")
+    code, _, err = skyplan("schedule map.fits out.ecsv --absmag-mean -12 --gap 0 --nside 32")
     plan = Plan.read("out.ecsv")
     assert (code, plan.status) == (0, "interrupted")
     assert len(plan) > 0
@@ -58,7 +58,7 @@ def test_a_terminal_sees_progress_and_ctrl_c_keeps_the_plan(skyplan, monkeypatch
 
 def test_the_time_limit_counts_from_the_start_and_is_recorded_whole(originals):
     campaign = Campaign.of(
-        skymap=originals / "map.fits", absmag_mean=-12, deadline="3 h", gap=0, timelimit="1 h"
+        skymap=originals / "map.fits", absmag_mean=-12, nside=32, gap=0, timelimit="1 h"
     )
     plan = campaign.solve(began=time.monotonic() - 3600)
     assert plan.status == "time limit"
@@ -98,7 +98,7 @@ def test_a_plan_may_replace_the_one_that_it_carries_on_from(skyplan):
     before = Plan.read("plan.ecsv")
     code, _, _ = skyplan(
         "schedule map.fits plan.ecsv --observed plan.ecsv --start 2024-10-25T09:00:00 "
-        "--absmag-mean -12.4 --absmag-stdev 1.3 --deadline 2h --gap 0.3"
+        "--absmag-mean -12.4 --absmag-stdev 1.3 --deadline 2h --gap 0.3 --nside 32"
     )
     after = Plan.read("plan.ecsv")
     assert code == 0
@@ -132,7 +132,7 @@ def test_a_plan_may_replace_the_one_that_it_carries_on_from(skyplan):
         ("--skygrid primary", "--skygrid: "),
         ("--gap 5", "--gap is a share"),
         ("--memory 2", "--memory: 2 has no unit"),
-        ("--memory 1kB", "--memory: "),
+        ("--memory 1kB --deadline 2h", "--memory: "),
         ("--solver gurobi", "--solver: unknown"),
         ("--formulation best", "--formulation: unknown"),
         ("--distance 40,5Mpc", "--distance: "),
