@@ -29,7 +29,7 @@ from .viewpoints import GroundViewpoint
 WAVELENGTH_UM = 1.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class GroundObserver(Observer, Almanac):
     """A telescope at a fixed site. See `Observer` for the arguments not listed here.
 

@@ -20,6 +20,7 @@ from ..constraints.scene import Scene
 from ..constraints.search import find_windows
 from ..constraints.values import Value
 from ..constraints.vectors import as_coords, unit_vectors
+from .display import as_html, as_text
 from .viewpoints import Viewpoint
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ PARTS = {
 }
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Observer(Value, ABC):
     """A telescope: the base of `GroundObserver` and `SpaceObserver`.
 
@@ -85,6 +86,12 @@ class Observer(Value, ABC):
             roll_range=as_bounded(self.roll_range, u.deg, "roll_range", 0, 180),
         )
         And(self.constraints).check(self)
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     def constrained(self, *constraints: Any) -> Self:
         """A copy that obeys these constraints as well as its own."""

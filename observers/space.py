@@ -16,7 +16,7 @@ from .orbits import Orbit
 from .viewpoints import SpaceViewpoint
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SpaceObserver(Observer):
     """A telescope on an `orbit`: a `TLE`, a `SpiceOrbit` or a `StateTable`.
 
