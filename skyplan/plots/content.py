@@ -1,0 +1,144 @@
+"""What there is to draw of a plan, as plain arrays. Times are seconds after the event."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from ..constraints.errors import InputError
+from ..observers.attitude import attitude
+from ..observers.observer import Observer
+from ..observers.specs import without_opaque
+from ..plans import Plan
+from ..plans.table import plain
+from ..scoring.visits import Exposures, field_labels
+from ..sky import SkyMap, skymap_from
+from ..target import Target
+
+
+@dataclass(frozen=True)
+class Track:
+    """One observer's exposures in order of time, those made before the plan included."""
+
+    exposures: Exposures
+    planned: np.ndarray
+    #: Whether each is on the sky map, and not at a point target.
+    tiling: np.ndarray
+    #: The visits that each one's program asks for.
+    visits: np.ndarray
+    limit_mag: np.ndarray
+    #: The map's probability in each footprint; NaN at point targets and before the plan.
+    probability: np.ndarray
+
+    @property
+    def observer(self) -> Observer:
+        return self.exposures.observer
+
+    @cached_property
+    def field(self) -> np.ndarray:
+        """The number of each exposure's pointing."""
+        return field_labels(self.observer, self.exposures.frames)
+
+    @cached_property
+    def angles(self) -> np.ndarray:
+        """The RA, declination and roll of each pointing."""
+        return self.exposures.angles[np.unique(self.field, return_index=True)[1]]
+
+    @cached_property
+    def frames(self) -> np.ndarray:
+        return attitude(*self.angles.T)
+
+    @cached_property
+    def depth(self) -> tuple[np.ndarray, str]:
+        """How deep each exposure is, and by what measure: without a camera, its length."""
+        if np.isfinite(self.limit_mag[self.planned]).all():
+            return self.limit_mag, "AB mag"
+        return self.exposures.length_s, "s"
+
+    def by_field(self, combine: np.ufunc, values: np.ndarray, which: np.ndarray) -> np.ndarray:
+        """Reduce the values of some exposures for each pointing; NaN where it has none."""
+        result = np.full(len(self.frames), np.nan)
+        combine.at(result, self.field[which], values[which])
+        return result
+
+    def begun_s(self) -> np.ndarray:
+        """When each pointing on the sky map has had one visit."""
+        return self.by_field(np.fmin, self.exposures.end_s, self.tiling)
+
+    def finished_s(self) -> np.ndarray:
+        """When each pointing on the sky map has had all its visits in some band."""
+        counts: dict[tuple[int, str], int] = {}
+        enough = np.zeros(len(self.field), bool)
+        for i in np.flatnonzero(self.tiling):
+            key = self.field[i], self.exposures.bands[i]
+            counts[key] = counts.get(key, 0) + 1
+            enough[i] = counts[key] >= self.visits[i]
+        return self.by_field(np.fmin, self.exposures.end_s, enough)
+
+
+def tracks_of(plan: Plan) -> list[Track]:
+    """A track for each observer that has any exposure, the plan's own observers first."""
+    request, made, count = plan._request, plan.observations, len(plan)
+    rows = in_order(plan)
+    if request.observed is not None:
+        made = made + request.observed
+    made = replace(made, observers={n: without_opaque(o)[0] for n, o in made.observers.items()})
+    limit_mag = np.append(plain(rows["limiting_magnitude"], u.mag), made.depth[count:])
+    held = np.append(plain(rows["probability"]), np.full(len(made) - count, np.nan))
+    visits = np.ones(len(made), int)
+    for program in sorted(request.programs, key=lambda program: -program.visits):
+        visits[count:][made.observer[count:] == program.observer.name] = program.visits
+        visits[:count][np.asarray(rows["program"], str) == program.name] = program.visits
+
+    tracks = []
+    for name in dict.fromkeys([*request.observers, *made.observer.tolist()]):
+        if len(mine := np.flatnonzero(made.observer == name)):
+            exposures = Exposures.of(made, mine, request.event_time)
+            at = exposures.row
+            tiling = made.target[at] == ""
+            tracks.append(Track(exposures, at < count, tiling, visits[at], limit_mag[at], held[at]))
+    return tracks
+
+
+def in_order(plan: Plan) -> Any:
+    """The plan's exposures, row for row with `Plan.observations`."""
+    rows = plan.exposures
+    return rows[np.argsort(plan._request.seconds(rows["start_time"]), kind="stable")]
+
+
+def progress_of(plan: Plan) -> tuple[np.ndarray, np.ndarray, float]:
+    """When each exposure ends, what it adds, and the total before them all.
+
+    What adds up is probability; or, for a plan without a sky map, finished point targets.
+    """
+    rows = in_order(plan)
+    end_s = plan._request.seconds(rows["start_time"]) + plain(rows["duration"], u.s)
+    if recorded_map(plan) is not None:
+        added = np.nan_to_num(plain(rows["detection_probability"]))
+        return end_s, added, max(plan.probability - added.sum(), 0.0)
+    added = np.zeros(len(rows))
+    added[list({name: i for i, name in enumerate(rows["target"].tolist())}.values())] = 1
+    return end_s, added, 0.0
+
+
+def recorded_map(plan: Plan) -> dict[str, Any] | None:
+    with plan._reading_record() as args:
+        return args["target"] and args["target"]["skymap"]
+
+
+def skymap_of(plan: Plan, given: Any) -> SkyMap | None:
+    """The map to draw. It alone is rebuilt, for a target may hold code that a file cannot."""
+    if given is not None:
+        return Target(given).skymap
+    if (target := plan._known.get("target")) is not None:
+        return target.skymap
+    if (record := recorded_map(plan)) is None:
+        return None
+    try:
+        return skymap_from(record, plan._folder)
+    except InputError as error:
+        raise InputError(f"{error}, or name it with --skymap (skymap= in Python)") from None
