@@ -67,6 +67,8 @@ def local_cluster(workers: int) -> Iterator[Any]:
     settings = {
         "distributed.nanny.pre-spawn-environ": environment,
         "distributed.scheduler.allowed-failures": 0,  # `completed` does the retrying.
+        # Dask gives a worker up for good if it happens to be restarting this long after a crash.
+        "distributed.deploy.lost-worker-timeout": "365 days",
     }
     try:
         with (
@@ -81,6 +83,8 @@ def local_cluster(workers: int) -> Iterator[Any]:
                 scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
                 # Near a limit Dask pauses a worker until it frees memory, which may be never.
                 memory_limit=0,
+                # Ctrl-C reaches every process of the terminal. Ours then closes the others.
+                preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
                 silence_logs=logging.CRITICAL,
             ) as cluster,
         ):

@@ -97,7 +97,7 @@ def read_events(
     found.require(np.isin(source, list(row_of)), SIMULATION_ID, problem=f"is not in {INJECTIONS}")
     light, detectors, maps = _light(truths, distance, max_mass), _detectors(folder), folder / MAPS
     events = [
-        Event(n, _map_of(maps, n), *map(float, (ra[i], dec[i], distance[i])), detectors.get(n, ""))
+        Event(n, _map_of(maps, n), ra.item(i), dec.item(i), distance.item(i), detectors.get(n, ""))
         for n, row in sorted(_rows(found, EVENT_ID).items())
         if light[i := row_of[source[row]]]
     ]

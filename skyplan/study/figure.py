@@ -81,7 +81,8 @@ def _span(values: list[float], margin: float) -> tuple[float, float]:
 
 
 def _boundary(axes: Any, limits: Thresholds, name: str, hue: str) -> list[tuple[Any, str]]:
-    distance = np.geomspace(*axes.get_xlim(), 2000)
+    near, far = axes.get_xlim()
+    distance = np.geomspace(near, far, 2000)
     (line,) = axes.plot(distance, limits.area_at(distance), color=hue)
     if limits.distance_mpc is None:
         return [(line, f"{name}: threshold")]

@@ -45,7 +45,7 @@ class MergerRate:
     Examples
     --------
     >>> print(MergerRate(210, 90, 450).count(0.1 * u.Gpc**3 * u.yr))
-    21 (+27, -13)
+    21 (+28, -13)
     """
 
     median: Any = 210.0

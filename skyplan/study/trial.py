@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
+from astropy.time import Time
 
 from ..arguments import Arguments
 from ..constraints.errors import InputError
@@ -41,6 +42,8 @@ class Trial:
     def __post_init__(self) -> None:
         if not isinstance(self.scheduler, Scheduler):
             raise InputError("a study needs a Scheduler, such as Scheduler(uvex(), cutoff=0.1)")
+        if isinstance(self.deadline, Time):
+            raise InputError("a study's deadline counts from each event; give a duration, like 6h")
         self.deadline = magnitude(self.deadline, u.s, "a study's deadline")
         anywhere = SkyMap.from_healpix(
             np.ones(12), nest=True, event_time="2030-01-01", distance=100 * u.Mpc
