@@ -27,8 +27,10 @@ from .scoring.search import Search, deepest, probability
 from .scoring.source import Source
 from .solver.backends import backend_named
 from .solver.control import Control
+from .solver.exact import PAPER_FIELDS
 from .solver.problem import Schedule
-from .solver.solve import PAPER_FIELDS, Options, Solution, refine, solve
+from .solver.run import Options
+from .solver.solve import Solution, refine, solve
 from .target import Target
 
 #: Moving fields would soon learn where the points of a coarser sampling lie.

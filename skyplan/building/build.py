@@ -13,21 +13,22 @@ from ..constraints.errors import InputError
 from ..request import Request
 from ..scoring.search import Search, deepest
 from ..scoring.source import Source
-from ..solver.problem import Candidates, Problem, Telescope
+from ..solver.problem import Candidates, Problem, Telescope, padded_windows
 from .built import Built
 from .fields import field_offers
 from .ladders import Ladder, depths_change, flat_ladder, ladder
-from .offers import Offers, pad
+from .offers import Offers
 from .pointings import Pointings
 from .points import block_offers, progress_of
-from .timeline import Overheads, slot_edges
+from .timeline import SPLIT, Overheads, slot_edges
 from .worth import Regions, Table
 
 #: A source whose apparent magnitude is known better than this is seen or not, in steps.
 SHARP_MAG = 0.1
 #: Entries in the table of worth: those aimed for, and the most that there may be.
 USUAL_ENTRIES, MOST_ENTRIES = 12e6, 2e8
-MOST_EXPOSURES = 200_000
+#: A field is not observed for less than this share of what the best one can add.
+TRIFLE = 2e-5
 
 
 def build(
@@ -97,7 +98,23 @@ def build(
         floor=floor,
         smooth=not sharp,
     )
-    return Built(problem, tuple(offers), source, 0.0 if regions is None else regions.covered_mass)
+    on_map = np.concatenate([empty, *(np.full(len(o), o.block is None) for o in offers)]) > 0
+    problem, kept = _without_trifles(problem, on_map)
+    return Built(problem, tuple(offers), kept, source, regions.covered_mass if regions else 0.0)
+
+
+def _without_trifles(problem: Problem, on_map: np.ndarray) -> tuple[Problem, np.ndarray]:
+    """Leave out the fields that could add next to nothing, and make the bound allow for them."""
+    if not on_map.any():
+        return problem, np.arange(len(problem))
+    most = problem.narrowed(np.full(len(problem), problem.levels - 1), 1, 1).gains(problem.floor)[:, 0]
+    trifle = TRIFLE * most[on_map].max()
+    order = np.flatnonzero(on_map)[np.argsort(most[on_map], kind="stable")]
+    dropped = order[np.cumsum(most[order]) <= 10 * trifle]
+    kept = np.setdiff1d(np.arange(len(problem)), dropped)
+    c = replace(problem.candidates, negligible=trifle * on_map)
+    problem = replace(problem, candidates=c, left_out=float(most[dropped].sum())).subset(kept)
+    return problem, kept
 
 
 def _is_sharp(source: Source) -> bool:
@@ -138,7 +155,7 @@ def _telescope(
     overheads = Overheads(request, observer, reduce(add, (o.pointings for o in offers)), labels)
     repeat_s = [np.where(each.visits > 1, each.cadence_s, np.inf) for each in offers]
     overhead_s = overheads.least_after(np.concatenate(repeat_s))
-    windows = pad([each.windows for each in offers])
+    windows = padded_windows([each.windows for each in offers])
     changing = (
         source is not None
         and source.photometric
@@ -152,6 +169,7 @@ def _telescope(
         settle=overheads.moves.settle_s,
         moves_vary=overheads.moves.varies,
         depths_vary=changing,
+        split=SPLIT if changing else 1,
     )
     return telescope, overhead_s
 
@@ -191,6 +209,7 @@ def _candidates(
         snr=rungs.noise.snr[:, 0],
         excess=table.excess,
         margin=rungs.margin,
+        negligible=np.zeros(len(offers)),
     )
 
 
@@ -206,5 +225,5 @@ def _joined(parts: Sequence[Candidates], edges: int) -> Candidates:
         name: [getattr(part, name) for part in parts] for name in Candidates.__dataclass_fields__
     }
     return Candidates(
-        **{k: pad(v) if k == "windows" else np.concatenate(v) for k, v in columns.items()}
+        **{k: padded_windows(v) if k == "windows" else np.concatenate(v) for k, v in columns.items()}
     )

@@ -23,6 +23,8 @@ class Built:
 
     problem: Problem
     offers: tuple[Offers, ...]
+    #: Each candidate's place among all the offers, some of which were not worth keeping.
+    kept: np.ndarray
     source: Source | None
     covered_mass: float
 
@@ -34,10 +36,11 @@ class Built:
     def itinerary(self, request: Request, schedule: Schedule) -> Itinerary:
         """What a schedule's visits are."""
         schedule = schedule[np.argsort(schedule.start, kind="stable")]
-        which = np.searchsorted(self.starts, schedule.candidate, "right") - 1
+        places = self.kept[schedule.candidate]
+        which = np.searchsorted(self.starts, places, "right") - 1
         rows = [
             (self.offers[k], j - self.starts[k])
-            for k, j in zip(which, schedule.candidate, strict=True)
+            for k, j in zip(which, places, strict=True)
         ]
         return Itinerary(
             program=np.array([o.program.name for o, _ in rows], str),
@@ -73,7 +76,8 @@ class Built:
                     found = np.array([named.get(name, -1) for name in itinerary.target[rows]], int)
                 whole = (found >= 0) & (np.bincount(found + 1)[found + 1] == visits)
                 candidate[rows[whole]] = first + members[found[whole]]
-        kept, c = candidate >= 0, self.problem.candidates
+        kept, c = np.isin(candidate, self.kept), self.problem.candidates
+        candidate = np.searchsorted(self.kept, candidate)
         length_s = np.clip(
             itinerary.length_s[kept], c.shortest[candidate[kept]], c.longest[candidate[kept]]
         )

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from ..observers.observer import Observer
 from ..program import Program, Setup
 from ..request import Request
+from ..solver.problem import padded_windows
 from .pointings import Pointings
 from .timeline import ready_s
 
@@ -100,18 +101,8 @@ def usable(
     not_before_s: Any = -np.inf,
 ) -> np.ndarray:
     """Windows as one padded array, less the time before the telescope can get there."""
-    padded = pad([window[np.newaxis] for window in windows])
+    padded = padded_windows([window[np.newaxis] for window in windows])
     first_s = np.maximum(ready_s(request, program.observer, setup, pointings), not_before_s)
     padded[..., 0] = np.maximum(padded[..., 0], first_s[:, None])
     padded[padded[..., 0] >= padded[..., 1]] = np.inf
     return np.sort(padded, axis=1)
-
-
-def pad(windows: Sequence[np.ndarray]) -> np.ndarray:
-    """Join arrays of windows, each (n, any number, 2)."""
-    padded = np.full((sum(map(len, windows)), max([1, *(w.shape[1] for w in windows)]), 2), np.inf)
-    row = 0
-    for part in windows:
-        padded[row : row + len(part), : part.shape[1]] = part
-        row += len(part)
-    return padded

@@ -17,6 +17,8 @@ from .pointings import Pointings
 NEIGHBOURS = 12
 #: The number of slots aimed for, the limits on their width, and the most that there may be.
 SLOTS, NARROWEST_S, WIDEST_S, MOST_SLOTS = 48, 300.0, 1800.0, 400
+#: Where depths change, the bound takes the best moment of each of this many parts of a slot.
+SPLIT = 4
 _INSTANT = EigenaxisSlew("1e30 deg/s")
 
 
@@ -94,6 +96,8 @@ def slot_edges(windows: np.ndarray, overhead_s: np.ndarray, changing: bool) -> n
         return spans.ravel()
     total_s = np.ptp(spans, axis=1).sum()
     width_s = max(np.clip(total_s / SLOTS, NARROWEST_S, WIDEST_S), total_s / MOST_SLOTS)
-    return np.concatenate(
-        [np.linspace(a, b, int(np.ceil((b - a) / width_s)) + 1) for a, b in spans]
-    )
+    counts = np.ceil(np.ptp(spans, axis=1) / width_s).astype(int)
+    edges = np.concatenate([np.linspace(*span, n + 1) for span, n in zip(spans, counts, strict=True)])
+    if changing:
+        edges = np.append(np.linspace(edges[:-1], edges[1:], SPLIT, False, axis=1), edges[-1])
+    return edges

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 from astropy.table import QTable
+from astropy.utils.exceptions import AstropyUserWarning
 
 from ..constraints.errors import InputError
 from ..constraints.quantities import offline
@@ -38,7 +39,7 @@ def read_plan_table(path: str | os.PathLike[str]) -> QTable:
         raise InputError(f"{path} is not a plan: it is not an ECSV file")
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("error")
+            warnings.simplefilter("error", AstropyUserWarning)
             table = QTable.read(text.split("\n"), format="ascii.ecsv")
     except Exception as error:  # YAML, the table reader and each column's class have their own.
         cause = " ".join(str(error).split())[:120] or type(error).__name__

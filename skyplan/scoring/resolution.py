@@ -14,7 +14,7 @@ from ..sky import Samples, SkyMap
 
 #: Points wanted in the smallest footprint, at the edge of the 50% region.
 POINTS_PER_FIELD = 600
-FEWEST, MOST = 60_000, 300_000
+FEWEST, MOST = 60_000, 150_000
 
 
 class Resolution(NamedTuple):

@@ -13,7 +13,8 @@ from .cuts import CoverageCuts
 from .model import Model
 from .prices import Prices
 from .problem import Floats, Ints, Problem
-from .timetable import budget_capacities, least_exposures, touched_slots
+from .timetable import budget_capacities, least_exposures, quickest, touched_slots
+from .timing import Timing
 from .touring import Tour
 
 #: A telescope with at most this many core candidates has its moves in the model.
@@ -25,7 +26,10 @@ def merits(problem: Problem, prices: Prices) -> Floats:
     c = problem.candidates
     settle = np.array([telescope.settle for telescope in problem.telescopes])[c.telescope]
     discount = (c.shortest + np.minimum(settle, c.overhead)) / (c.shortest + c.overhead)
-    return (problem.gains(problem.floor) / prices.costs(problem)).max(axis=1) / discount
+    gains, costs = problem.gains(problem.floor), np.full((len(problem), problem.levels), np.inf)
+    hopeful = prices.hopeful(problem, gains, quickest(problem), 0.3)
+    costs[hopeful] = prices.costs(problem.subset(hopeful))
+    return (gains / costs).max(axis=1) / discount
 
 
 def exposures_below(problem: Problem, members: Ints, parts: int = 16) -> Floats:
@@ -79,6 +83,14 @@ class Allocation:
         """Add rules that `x` breaks; False if there are none."""
         return sum([self.cuts.separate(x), *(tour.separate(x) for tour in self.tours)]) > 0
 
+    def time_exactly(self, keys: Ints) -> Timing:
+        """Give the visits of some core candidates start times, so that they cannot be split."""
+        timing = Timing(self.model, self.problem.subset(keys), self.selected[keys])
+        row = np.arange(len(keys))
+        needed = (row[:, None], self.share[keys], self.exposure[keys])
+        self.model.rows(len(row), needed, (row, timing.exposure, -1), upper=0)
+        return timing
+
     def _one_depth(self) -> None:
         """A selected candidate has one depth, a mean of levels, and no longer than it can have."""
         row = np.arange(len(self.core))
@@ -91,30 +103,33 @@ class Allocation:
         )
 
     def _timeline(self, index: int) -> None:
-        """Each candidate's visits are spread over the slots of its windows, and no slot overflows."""
+        """Visits are spread over the slots of their windows, and no slot overflows."""
         model, problem, c = self.model, self.problem, self.problem.candidates
-        telescope = problem.telescopes[index]
-        members, widths = np.flatnonzero(c.telescope == index), np.diff(telescope.edges)
-        others = self._others(index)
-        slots = np.arange(len(widths))
-        if not len(members):
-            model.rows(len(slots), (slots, others, 1), upper=widths)
-            return
+        edges, members = problem.telescopes[index].edges, np.flatnonzero(c.telescope == index)
+        reach = touched_slots(problem, members, edges)
+        efficiency = self._efficiency(members) if len(members) else reach
+        rate, most = self._others(index)
+        # Slots that look alike to every candidate here are one.
+        looks = np.hstack([reach / np.diff(edges)[:, None], efficiency * (reach > 0)]).round(6)
+        _, kind = np.unique(np.c_[looks, rate > 0], axis=0, return_inverse=True)
+        merge = kind == np.arange(kind.max() + 1)[:, None]
+        reach, efficiency = merge @ reach, np.array([efficiency[m].max(axis=0) for m in merge])
+        slots, rate = np.arange(len(merge)), (merge * rate).max(axis=1)
 
-        reach = touched_slots(problem, members, telescope.edges)
+        others = model.variables(len(slots), most=np.where(rate > 0, np.inf, 0), worth=rate)
+        model.rows(1, (0, others, rate), upper=most)
         slot, member = np.nonzero(reach)
         spent = model.variables(len(slot), most=reach[slot, member])
         row, visits = np.arange(len(members)), c.visits[members]
-        exposure = visits[:, None] * self.exposure[members]
         model.rows(
             len(members),
-            (member, spent, self._efficiency(members)[slot, member]),
-            (row[:, None], self.share[members], -exposure),
+            (member, spent, efficiency[slot, member]),
+            (row[:, None], self.share[members], -visits[:, None] * self.exposure[members]),
             (row, self.selected[members], -visits * c.overhead[members]),
             lower=0,
         )
-        model.rows(len(slots), (slot, spent, 1), (slots, others, 1), upper=widths)
-        if len(members) <= MOST_TOURED:
+        model.rows(len(slots), (slot, spent, 1), (slots, others, 1), upper=merge @ np.diff(edges))
+        if 0 < len(members) <= MOST_TOURED:
             variables = (self.selected[members], self.share[members], others)
             self.tours.append(Tour(model, problem, members, self.exposure[members], *variables))
 
@@ -128,26 +143,22 @@ class Allocation:
         ratio = (needed.min(axis=0)[:, 1:] / needed[..., :-1]).max(axis=2)
         return np.broadcast_to(np.minimum(ratio, 1), (len(edges) - 1, len(members)))
 
-    def _others(self, index: int) -> Ints:
-        """Seconds of each slot that go to candidates outside the core, at the best of their rates.
+    def _others(self, index: int) -> tuple[Floats, float]:
+        """The most that candidates outside the core make of a second in each slot, and in all.
 
         Taking such a visit out of a route frees its exposure and at least the settling time.
         """
         whole, telescope = self.whole, self.whole.telescopes[index]
         outside = np.setdiff1d(np.flatnonzero(whole.candidates.telescope == index), self.core)
-        slots = len(telescope.edges) - 1
         if not len(outside):
-            return self.model.variables(slots, most=0)
+            return np.zeros(len(telescope.edges) - 1), 0.0
         rest = whole.subset(outside)
         c, members = rest.candidates, np.arange(len(outside))
         gains = rest.gains(rest.floor)
         shorter = least_exposures(rest, members, np.append(-1e9, np.arange(rest.levels - 1)))
         seconds = c.visits[:, None] * (shorter + np.minimum(telescope.settle, c.overhead)[:, None])
         usable = touched_slots(rest, members, telescope.edges) > 0
-        rate = ((gains / seconds).max(axis=2) * usable).max(axis=1)
-        others = self.model.variables(slots, most=np.inf, worth=rate)
-        self.model.rows(1, (0, others, rate), upper=gains[:, -1].sum())
-        return others
+        return ((gains / seconds).max(axis=2) * usable).max(axis=1), gains[:, -1].sum()
 
     def _budgets(self) -> None:
         c = self.problem.candidates

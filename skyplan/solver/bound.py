@@ -15,30 +15,26 @@ import numpy as np
 
 from .prices import Prices
 from .problem import Floats, Problem
-from .timetable import Batch, batches, budget_capacities, capacities
+from .timetable import Batch, batches, budget_capacities, capacities, quickest
 
 #: Ranges of depth are split until they are this narrow, or cannot hold the greatest profit.
 FINEST_DEPTH = 0.001
 SPLIT = 4
 
 
-def bound_terms(problem: Problem, prices: Prices) -> tuple[float, Floats]:
-    """The bound, as what the regions are owed and what each telescope can add to that."""
+def bound_at(problem: Problem, prices: Prices) -> float:
+    """The bound that some prices prove."""
     weight = prices.weight / prices.weight.sum(axis=0, dtype=float)
     threshold = np.maximum(prices.threshold, problem.floor)
-    gains = problem.gains(threshold, weight)
-    added = np.array(
-        [p @ seconds for p, seconds in zip(prices.time, capacities(problem), strict=True)]
-    )
-    accounts = {}
-    for batch in batches(problem):
-        added[batch.telescope] += _greatest_profits(problem, prices, batch, gains).sum()
-        accounts[batch.account] = batch.telescope
-    budgets = budget_capacities(problem)
-    for account, telescope in accounts.items():
-        if prices.budget[account]:
-            added[telescope] += prices.budget[account] * budgets[account]
-    return float((weight * threshold).sum()), added
+    total = float((weight * threshold).sum())
+    total += sum(p @ seconds for p, seconds in zip(prices.time, capacities(problem), strict=True))
+    total += prices.budget @ np.where(prices.budget > 0, budget_capacities(problem), 0)
+
+    gains, c = problem.gains(threshold, weight), problem.candidates
+    shortest = c.visits * (c.shortest + c.overhead)
+    hopeful = prices.hopeful(problem, gains, np.c_[shortest, quickest(problem)[:, :-1]], 1.0)
+    part = problem.subset(hopeful)
+    return total + sum(_greatest_profits(part, prices, b, gains[hopeful]).sum() for b in batches(part))
 
 
 def ceiling(problem: Problem) -> float:

@@ -82,14 +82,17 @@ def _gaps(route: Route, j: int) -> tuple[Floats, Floats, Floats, Floats]:
     return ready, due, arrive, leave
 
 
-def insert(route: Route, j: int, lengths: Floats, pieces: Pieces, price: Floats) -> Route | None:
+def insert(
+    route: Route, j: int, lengths: Floats, pieces: Pieces, price: Floats | None
+) -> tuple[Route, float] | None:
     """Add all visits of candidate j, each lasting ``lengths[piece]``; None if they do not fit.
 
-    `price` is the cost of a second in each slot. A length of infinity rules a piece out.
+    The result is the new route and the cost of the time taken. `price` is the cost of a second in each
+    slot, or None to be as early as possible. A length of infinity rules a piece out.
     """
     candidates = route.problem.candidates
-    cadence, price = candidates.cadence[j], price[pieces.slot]
-    shortest, first_place, not_before = lengths.min(), 0, -np.inf
+    cadence = candidates.cadence[j]
+    shortest, first_place, not_before, paid = lengths.min(), 0, -np.inf, 0.0
     if route.telescope.depths_vary:
         # An exposure may outlast a slot, and must then be allowed to reach beyond it.
         rises, sets = route.problem.window_at(j, pieces.begins)
@@ -107,7 +110,8 @@ def insert(route: Route, j: int, lengths: Floats, pieces: Pieces, price: Floats)
         if not len(places):
             return None
         earliest = np.maximum(np.maximum(ready[places], not_before), opens[:, None])
-        latest = np.minimum(due[places] - lengths[:, None] + TOLERANCE_S / 2, last_start[:, None])
+        latest = np.minimum(due[places], upper.max()) - lengths[:, None] + TOLERANCE_S / 2
+        latest = np.minimum(latest, last_start[:, None])
         piece, which = np.nonzero(earliest <= latest)
         if not len(piece):
             return None
@@ -117,7 +121,10 @@ def insert(route: Route, j: int, lengths: Floats, pieces: Pieces, price: Floats)
         busy = length + (arrive + leave - np.append(route.move, 0))[place]
         fills = np.minimum(np.append(route.wait, 0)[place], busy)
         waits = np.maximum(not_before - np.maximum(ready[place], opens[piece]), 0)
-        cost = price[piece] * (busy + 0.25 * (waits - fills))
+        if price is None:
+            cost = own = earliest + busy + 10 * waits
+        else:
+            cost = own = price[pieces.slot[piece]] * (busy + 0.25 * (waits - fills))
         if remaining:
             cost = cost + _cheapest_after(cost, latest, earliest + length + cadence)
             cost[earliest + remaining * (shortest + cadence) > latest.max()] = np.inf
@@ -127,8 +134,8 @@ def insert(route: Route, j: int, lengths: Floats, pieces: Pieces, price: Floats)
 
         at, span = place[best], (lower[piece[best]], upper[piece[best]])
         route = route.inserted(at, j, length[best], span, (arrive[at], leave[at]))
-        first_place, not_before = at + 1, route.end[at] + cadence
-    return route if route.feasible else None
+        first_place, not_before, paid = at + 1, route.end[at] + cadence, paid + own[best]
+    return (route, paid) if route.feasible else None
 
 
 def _cheapest_after(cost: Floats, latest: Floats, times: Floats) -> Floats:

@@ -7,17 +7,22 @@ letting the candidates decide softly, and raising the price of whatever is then 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .control import Control
 from .problem import Floats, Ints, Problem
-from .timetable import Batch, batches, budget_capacities, capacities
+from .timetable import Batch, batches, budget_capacities, capacities, quickest, touched_slots
 
-#: The softness of decisions, as a share of what is at stake, in successive rounds.
-SOFTNESS = (0.2, 0.1, 0.05, 0.025, 0.012, 0.006)
-MOMENTUM = 0.8
+#: For each round: the softness of decisions, as a share of what is at stake, and the share of its
+#: range of depths over which a candidate's few levels in play are spread.
+ROUNDS = ((0.2, 1.0), (0.1, 0.7), (0.05, 0.4), (0.025, 0.2), (0.012, 0.1), (0.006, 0.0))
+#: Table entries that one step may go through, and the levels that stay in play in any case.
+STEP_WORK, FEWEST_LEVELS = 2e5, 5
+FINAL_ROUND = ((0.008, 0.0),)
+STEPS, MOMENTUM = 50, 0.8
 
 
 @dataclass(frozen=True)
@@ -33,13 +38,19 @@ class Prices:
     #: Shape (candidates, levels): how much of each choice the relaxation takes.
     share: Floats
 
+    @property
+    def favour(self) -> Floats:
+        """A factor on each candidate's merit, by how sure of it the relaxation is."""
+        return np.exp(self.share.sum(axis=1) / 2)
+
     def per_second(self, telescope: int, account: int) -> Floats:
         return self.time[telescope] + self.budget[account]
 
     def least_costs(self, problem: Problem, batch: Batch, level: Floats) -> Floats:
         """The price of all visits at levels (members, n), in their cheapest slots."""
         price = self.per_second(batch.telescope, batch.account)
-        return batch.cheapest(batch.durations(problem, level) * price[:, None, None])
+        by_slot, by_level = batch.durations(problem, level)
+        return batch.cheapest(by_slot * price[:, None, None]) * by_level
 
     def costs(self, problem: Problem) -> Floats:
         """The price of each candidate at each level; infinite where it cannot be reached."""
@@ -47,6 +58,16 @@ class Prices:
         for batch in batches(problem):
             costs[batch.members] = self.least_costs(problem, batch, np.arange(problem.levels))
         return costs
+
+    def hopeful(self, problem: Problem, gains: Floats, seconds: Floats, share: float) -> Ints:
+        """Candidates that may gain `share` of their cost, were each level to take `seconds`."""
+        c, price = problem.candidates, np.zeros(len(problem))
+        for index, telescope in enumerate(problem.telescopes):
+            mine = np.flatnonzero(c.telescope == index)
+            usable = touched_slots(problem, mine, telescope.edges) > 0
+            price[mine] = np.where(usable, self.time[index][:, None], np.inf).min(axis=0)
+        merit = (gains / seconds).max(axis=1) / (price + self.budget[c.account])
+        return np.flatnonzero(merit >= share * min(1, merit.max()))
 
     def subset(self, chosen: Ints) -> Prices:
         return replace(self, share=self.share[chosen])
@@ -80,49 +101,82 @@ def first_prices(problem: Problem) -> Prices:
     return prices
 
 
-def refined(problem: Problem, prices: Prices, control: Control, steps: int) -> Prices:
-    """Better prices, after `steps` steps at each softness."""
-    supply = capacities(problem)
-    for softness in SOFTNESS:
+def refined(
+    problem: Problem, prices: Prices, control: Control, rounds: Sequence = ROUNDS
+) -> Prices:
+    """Better prices, after some steps at each softness."""
+    supply, alone = capacities(problem), problem.gains(problem.floor) / len(problem.floor)
+    least_seconds = quickest(problem)
+    for softness, span in rounds:
         if control.stopped:
             break
-        # Only candidates that come near to paying their way can matter in the next few steps.
-        merit = problem.gains(prices.threshold, prices.weight) / prices.costs(problem)
-        active = np.flatnonzero(merit.max(axis=1) > min(1, merit.max()) * (0.75 - 3 * softness))
+        # Only choices that come near to paying their way can matter in the next few steps.
+        nearly = max(0.8 - 3 * softness, 0.2)
+        hopeful = prices.hopeful(problem, alone, least_seconds, nearly)
+        part = problem.subset(hopeful)
+        gains, costs = part.gains(prices.threshold, prices.weight), prices.costs(part)
+        merit = (gains / costs).max(axis=1)
+        active = np.flatnonzero(merit > min(1, merit.max()) * nearly)
         if not len(active):
             break
-        market = _Market(problem.subset(active), prices.subset(active), supply)
-        found = market.run(softness, steps, control)
+        best = np.where(merit > 1, (gains - costs).argmax(axis=1), (gains / costs).argmax(axis=1))
+        part = part.subset(active)
+        count = min(max(int(STEP_WORK / _work(part)), FEWEST_LEVELS), problem.levels)
+        stride = max(int(span * (problem.levels - 1) / (count - 1)), 1)
+        last_first = problem.levels - 1 - stride * (count - 1)
+        first = np.clip(best[active] - stride * (count // 2), 0, last_first)
+        steps = int(np.clip(STEPS * 3 * STEP_WORK / (count * _work(part)), STEPS / 2, STEPS))
+        market = _Market(part.narrowed(first, stride, count), supply)
+        found = market.run(prices, softness, steps, control)
         share = np.zeros_like(prices.share)
-        share[active] = found.share
+        share[hopeful[active, None], first[:, None] + stride * np.arange(count)] = found.share
         prices = replace(found, share=share)
     return prices
+
+
+def on_finer_slots(prices: Prices, coarse: Problem, problem: Problem) -> Prices:
+    """The prices of ``problem.coarse()``, interpolated."""
+    time = []
+    for price, capacity, few, many in zip(
+        prices.time, capacities(coarse), coarse.telescopes, problem.telescopes, strict=True
+    ):
+        known, wanted = ((t.edges[:-1] + t.edges[1:]) / 2 for t in (few, many))
+        time.append(np.interp(wanted, known[capacity > 0], price[capacity > 0]))
+    return replace(prices, time=time)
+
+
+def _work(problem: Problem) -> float:
+    """The entries of each level, in the tables of worth and of time."""
+    slots = np.array([len(t.edges) * t.depths_vary for t in problem.telescopes])
+    return problem.values[:, 0].size + 4 * slots[problem.candidates.telescope].sum()
 
 
 class _Market:
     """Gradient descent, with momentum, on a smoothed dual."""
 
-    def __init__(self, problem: Problem, prices: Prices, supply: list[Floats]) -> None:
-        self.problem, self.prices, self.supply = problem, prices, supply
+    def __init__(self, problem: Problem, supply: list[Floats]) -> None:
+        self.problem, self.supply = problem, supply
         self.tables = []
         for batch in batches(problem):
-            duration = batch.durations(problem, np.arange(problem.levels)).astype(np.float32)
-            finite = np.where(np.isfinite(duration), duration, 0)
-            self.tables.append((batch, duration, finite, np.isinf(batch.cheapest(duration))))
+            by_slot, by_level = batch.durations(problem, np.arange(problem.levels))
+            barred = np.isinf(batch.cheapest(by_slot) * by_level)
+            by_slot = by_slot.astype(np.float32)
+            finite = np.where(np.isfinite(by_slot), by_slot, 0)
+            self.tables.append((batch, by_slot, finite, np.where(barred, 0, by_level), barred))
         self.typical = np.zeros(problem.floor.shape, problem.values.dtype)
         for group, table in enumerate(problem.values):
             np.maximum.at(self.typical[group], problem.regions, table.mean(axis=0))
-        self.alone = problem.gains(problem.floor, prices.weight)
+        self.alone = problem.gains(problem.floor) / len(problem.floor)
 
-    def run(self, softness: float, steps: int, control: Control) -> Prices:
-        problem, prices = self.problem, self.prices
+    def run(self, prices: Prices, softness: float, steps: int, control: Control) -> Prices:
+        problem = self.problem
         threshold, weight = prices.threshold.copy(), prices.weight.copy()
         sizes = np.cumsum([len(slots) for slots in self.supply])
         supply = np.concatenate([*self.supply, budget_capacities(problem)])
         price = np.concatenate([*prices.time, prices.budget])
         least = np.where(price > 0, price.max() * 1e-9, 0)
         drift, trend = np.zeros_like(threshold), np.zeros_like(price)
-        mean_share = prices.share
+        mean_share = np.zeros((len(problem), problem.levels))
         for step in range(steps):
             *time, budget = np.split(price, sizes)
             prices = Prices(threshold, weight, time, budget, mean_share)
@@ -177,18 +231,14 @@ class _Market:
         """Each candidate's soft choice, and the seconds asked of every slot and budget."""
         share = np.zeros_like(gains)
         demand = [np.zeros_like(slots) for slots in prices.time] + [np.zeros_like(prices.budget)]
-        for batch, duration, finite, barred in self.tables:
+        for batch, duration, finite, by_level, barred in self.tables:
             price = prices.per_second(batch.telescope, batch.account)
             scale = price.max()
             relative = np.maximum(price / scale, 1e-12).astype(np.float32)
             seconds = finite * batch.visits
             if len(price) > 1:
-                cost = duration * relative[:, None, None]
-                with np.errstate(invalid="ignore"):
-                    regret = (1 - cost / cost.min(axis=0)) / np.float32(softness)
-                likelihood = np.exp(np.fmax(regret, np.float32(-70 / batch.visits)))
-                seconds = finite * batch.spread(likelihood * (finite > 0))
-            costs = np.where(barred, np.inf, scale * np.tensordot(relative, seconds, 1))
+                seconds = finite * batch.spread(duration * relative[:, None, None], softness)
+            costs = np.where(barred, np.inf, scale * np.tensordot(relative, seconds, 1) * by_level)
 
             profit = gains[batch.members] - costs
             best = profit.argmax(axis=1)[:, None]
@@ -201,7 +251,8 @@ class _Market:
             taken = 0.5 + 0.5 * np.tanh(top / heat / 2)
             chosen = taken * odds / np.maximum(odds.sum(axis=1, keepdims=True), 1e-300)
             share[batch.members] = chosen
-            used = seconds.reshape(len(price), -1) @ chosen.ravel().astype(np.float32)
+            amount = (chosen * by_level).reshape(*seconds.shape[1:], -1).sum(axis=2)
+            used = seconds.reshape(len(price), -1) @ amount.ravel().astype(np.float32)
             demand[batch.telescope] += used
             demand[-1][batch.account] += used.sum()
         return share, np.concatenate(demand)

@@ -9,7 +9,7 @@ All times are seconds from one origin.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -29,6 +29,16 @@ def spans(first: Ints, last: Ints) -> Ints:
     """Concatenate ``arange(first[i], last[i])`` over all i."""
     counts = last - first
     return np.repeat(last - np.cumsum(counts), counts) + np.arange(counts.sum())
+
+
+def padded_windows(parts: Sequence[Floats]) -> Floats:
+    """Join arrays of windows, each of shape (candidates, any number, 2)."""
+    joined = np.full((sum(map(len, parts)), max([1, *(p.shape[1] for p in parts)]), 2), np.inf)
+    row = 0
+    for part in parts:
+        joined[row : row + len(part), : part.shape[1]] = part
+        row += len(part)
+    return joined
 
 
 class Noise(NamedTuple):
@@ -71,6 +81,8 @@ class Telescope:
     settle: float = 0.0
     moves_vary: bool = False
     depths_vary: bool = False
+    #: Runs of this many slots may be merged, for work that need not be exact.
+    split: int = 1
 
 
 @dataclass(frozen=True)
@@ -101,9 +113,17 @@ class Candidates:
     excess: Floats
     #: How far the true depth may fall short of what the noise terms give. It is never deeper.
     margin: Floats
+    #: A gain that is not worth the telescope's time, however idle.
+    negligible: Floats
 
     def __len__(self) -> int:
         return len(self.telescope)
+
+    @property
+    def closes(self) -> Floats:
+        """When the last window of each closes."""
+        ends = self.windows[..., 1]
+        return np.max(ends, axis=1, where=ends < np.inf, initial=-np.inf)
 
     def __getitem__(self, index: Any) -> Candidates:
         return Candidates(*(getattr(self, field.name)[index] for field in fields(self)))
@@ -125,6 +145,8 @@ class Problem:
     floor: Floats
     #: Whether worth between two levels is close to the line between them, or comes in steps.
     smooth: bool = True
+    #: The most that candidates which are not here could add. Bounds include it.
+    left_out: float = 0.0
 
     def __len__(self) -> int:
         return len(self.candidates)
@@ -202,6 +224,24 @@ class Problem:
         faintness = c.faintness * 10 ** (0.4 * c.margin[:, None])
         return replace(self, candidates=replace(c, faintness=faintness, margin=0 * c.margin))
 
+    def coarse(self) -> Problem:
+        """Nearly the same problem, with fewer slots. Its bounds are not this one's."""
+        c, split = self.candidates, max(telescope.split for telescope in self.telescopes)
+        terms = {name: getattr(c, name)[:, ::split] for name in Noise._fields[:3]}
+        telescopes = (replace(t, edges=t.edges[:: t.split], split=1) for t in self.telescopes)
+        return replace(self, telescopes=tuple(telescopes), candidates=replace(c, **terms))
+
+    def narrowed(self, first: Ints, stride: int, count: int) -> Problem:
+        """The same problem, with `count` levels for each candidate, from its `first`."""
+        every, c = np.arange(len(self)), self.candidates
+        levels = first[self.owner] + stride * np.arange(count)[:, None]
+        ends = {
+            "shallowest": self.depth(every, first),
+            "deepest": self.depth(every, first + stride * (count - 1)),
+        }
+        values = np.take_along_axis(self.values, levels[np.newaxis], axis=1)
+        return replace(self, candidates=replace(c, **ends), values=values)
+
     def subset(self, chosen: Ints) -> Problem:
         """The same problem, with only some of the candidates."""
         first, last = self.offsets[chosen], self.offsets[chosen + 1]
@@ -226,6 +266,10 @@ class Schedule:
     @classmethod
     def empty(cls) -> Schedule:
         return cls(np.zeros(0, int), np.zeros(0), np.zeros(0))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Schedule]) -> Schedule:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def __len__(self) -> int:
         return len(self.candidate)

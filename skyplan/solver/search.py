@@ -1,9 +1,9 @@
-"""Build routes at given prices, and improve them by taking some candidates out and others in."""
+"""A route for each telescope, and the steps that put candidates into them at given prices."""
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,20 @@ from .problem import Floats, Ints, Problem, Schedule
 from .reorder import reorder
 from .route import Route
 from .stretch import stretched
+
+
+#: A candidate's true cost, once known, counts for at most this many times its least: the move to a
+#: lone field is shared with the neighbours that will follow it.
+DEAREST = 1.25
+#: It is put back in the queue, this often at most, if it then falls below this share of the next.
+MOST_TRIES, NEARLY = 1, 0.95
+
+
+class Placement(NamedTuple):
+    candidate: int
+    level: float
+    route: Route
+    cost: float
 
 
 class Snapshot(NamedTuple):
@@ -33,20 +47,20 @@ class Search:
         self.random = np.random.default_rng(seed)
         self.coverage = Coverage(problem)
         self.routes = [Route.of(problem, t, Schedule.empty()) for t in problem.telescopes]
+        #: Effort so far, in units of about a millisecond. Unlike a clock, it repeats exactly.
+        self.work = 0.0
+        self._alone = problem.gains(problem.floor)
+        self._levels = np.arange(problem.levels)
         self._pieces: dict[int, Pieces] = {}
         self._rivals: dict[int, Ints] = {}
         self.reprice(prices)
 
     def reprice(self, prices: Prices) -> None:
-        c = self.problem.candidates
         self.prices, self.costs = prices, prices.costs(self.problem)
-        # What a second is worth on each telescope: the mean over what its candidates pay.
-        paid = np.where(np.isfinite(self.costs[:, 0]), self.costs[:, 0], 0)
-        weight = prices.share.sum(axis=1) + 1e-9
-        count = len(self.routes)
-        self.rate = np.bincount(c.telescope, weight * paid, count) / np.maximum(
-            np.bincount(c.telescope, weight * c.visits * (c.shortest + c.overhead), count), 1e-300
-        )
+
+    @property
+    def feasible(self) -> bool:
+        return all(route.feasible for route in self.routes)
 
     @property
     def worth(self) -> float:
@@ -54,8 +68,7 @@ class Search:
 
     @property
     def schedule(self) -> Schedule:
-        parts = [(r.candidate, r.start, r.length) for r in self.routes]
-        return Schedule(*map(np.concatenate, zip(*parts, strict=True)))
+        return Schedule.joined([route.schedule for route in self.routes])
 
     def snapshot(self) -> Snapshot:
         return Snapshot(list(self.routes), self.coverage.level.copy(), self.worth)
@@ -67,11 +80,14 @@ class Search:
     def load(self, schedule: Schedule) -> None:
         """Start from a schedule, dropping whatever in it breaks a rule."""
         telescope = self.problem.candidates.telescope[schedule.candidate]
-        for index, hardware in enumerate(self.problem.telescopes):
-            mine = schedule[telescope == index]
-            route = Route.of(self.problem, hardware, mine)
-            self.routes[index] = squeezed(pinned(route, np.sort(mine.start)))
+        for index in range(len(self.routes)):
+            self.put(index, schedule[telescope == index])
         self.settle()
+
+    def put(self, index: int, schedule: Schedule) -> None:
+        """Replace one route; `settle` must follow."""
+        route = Route.of(self.problem, self.problem.telescopes[index], schedule)
+        self.routes[index] = squeezed(pinned(route, np.sort(schedule.start)))
 
     def settle(self) -> None:
         """Time every move and depth exactly, where the search has worked with estimates."""
@@ -82,26 +98,26 @@ class Search:
             level[chosen] = reached
         self.coverage.assign(level)
 
-    def add(self, j: int, level: float) -> bool:
-        """Put a candidate into its route at a level, if it fits."""
+    def placed(self, j: int, level: float) -> Placement | None:
+        """How a candidate would go into its route at a level, if it fits."""
         c = self.problem.candidates
-        index, pieces = c.telescope[j], self._pieces_of(j)
+        index, pieces = c.telescope[j], self.pieces_of(j)
         lengths = np.maximum(pieces.noise.exposure(self.problem.depth(j, level)), c.shortest[j])
         allowed = lengths <= c.longest[j] * 1.02
         lengths = np.where(allowed, np.minimum(lengths, c.longest[j]), np.inf)
-        if not allowed.any():
-            return False
         price = self.prices.per_second(index, c.account[j])
-        route = insert(self.routes[index], j, lengths, pieces, price)
-        if route is None:
-            return False
-        self.routes[index] = route
-        visits = route.candidate == j
+        self.work += c.visits[j] * (0.3 + len(self.routes[index]) / 1500)
+        found = insert(self.routes[index], j, lengths, pieces, price) if allowed.any() else None
+        return found and Placement(j, level, *found)
+
+    def commit(self, placement: Placement) -> None:
+        j, level, route, _ = placement
+        self.routes[self.problem.candidates.telescope[j]] = route
         if route.telescope.depths_vary or level == 0:
+            visits = route.candidate == j
             noise = self.problem.noise_at(route.telescope, j, route.start[visits])
             level = float(self.problem.level(j, noise.depth(route.length[visits]).min()))
         self.coverage.set(j, level)
-        return True
 
     def remove(self, candidates: Ints) -> None:
         for j in candidates:
@@ -109,93 +125,114 @@ class Search:
         for index in np.unique(self.problem.candidates.telescope[candidates]):
             self.routes[index] = self.routes[index].without(candidates)
 
-    def add_as_deep_as_fits(self, j: int, level: float) -> bool:
-        if self.add(j, level):
-            return True
-        if level <= 0:
-            return False
-        c, pieces = self.problem.candidates, self._pieces_of(j)
+    def placed_as_deep_as_fits(self, j: int, level: float) -> Placement | None:
+        if (placement := self.placed(j, level)) or level <= 0:
+            return placement
+        c, pieces = self.problem.candidates, self.pieces_of(j)
         free = room(self.routes[c.telescope[j]], j, pieces)
         if free < c.shortest[j]:
-            return False
+            return None
         shared = max((free - (c.visits[j] - 1) * 1.5 * c.overhead[j]) / c.visits[j], c.shortest[j])
         for length in dict.fromkeys((free, shared, c.shortest[j])):
             fits = float(self.problem.level(j, np.median(pieces.noise.depth(length))))
-            if fits < level and self.add(j, max(fits, 0.0)):
-                return True
-        return self.add(j, 0.0) if self.routes[c.telescope[j]].telescope.depths_vary else False
+            if fits < level and (placement := self.placed(j, max(fits, 0.0))):
+                return placement
+        return self.placed(j, 0.0) if self.routes[c.telescope[j]].telescope.depths_vary else None
 
-    def fill(
-        self, pool: Iterable[int], patience: int, least: float = 0.0, noise: float = 0.0
-    ) -> None:
+    def fill(self, pool: Ints, patience: int, least: float = 0.0, favour: Floats | None = None, hope: float = 0.4) -> None:
         """Add candidates, best gain for the cost first, until `patience` in a row do not fit.
 
         A telescope stops on its own. Nothing is added that gains less than `least` times its cost.
+        `favour` multiplies the merit of each of the pool, and `hope` is as in `Coverage.gains`.
         """
-        hope = self.random.uniform(0, 0.8) if noise else 0.4
         telescope = self.problem.candidates.telescope
         failures = np.zeros(len(self.routes), int)
-        heap = []
-        for j in pool:
-            if np.isnan(self.coverage.level[j]):
-                luck = np.exp(noise * self.random.normal())
-                heap.append((-luck * self._offer(j, hope)[0], j, luck))
+        favour = np.ones(len(pool)) if favour is None else favour
+        heap = [
+            (-luck * self.offer(j, hope)[0], j, luck, 0)
+            for j, luck in zip(pool, favour, strict=True)
+            if np.isnan(self.coverage.level[j])
+        ]
         heapq.heapify(heap)
         while heap and not self.control.stopped:
-            _, j, luck = heapq.heappop(heap)
+            _, j, luck, tries = heapq.heappop(heap)
             if failures[telescope[j]] >= patience:
                 continue
-            merit, level = self._offer(j, hope)
+            merit, level, gains = self.offer(j, hope)
             if merit <= max(least, 1e-12):
                 continue
-            if heap and -luck * merit > heap[0][0] * 0.999:
-                heapq.heappush(heap, (-luck * merit, j, luck))
-            elif self.add_as_deep_as_fits(j, level):
-                failures[telescope[j]] = 0
-            else:
+            rival = -heap[0][0] if heap else 0.0
+            if luck * merit < rival * 0.999:
+                heapq.heappush(heap, (-luck * merit, j, luck, tries))
+            elif not (placement := self.placed_as_deep_as_fits(j, level)):
                 failures[telescope[j]] += 1
+            else:
+                # So far the cost was that of the cheapest slot and the shortest move.
+                gain = np.interp(placement.level, self._levels, gains)
+                cost = self.costs[j, int(placement.level)]
+                merit = min(merit, gain / np.clip(placement.cost, 1e-300, cost * DEAREST))
+                if luck * merit < rival * NEARLY and tries < MOST_TRIES:
+                    heapq.heappush(heap, (-luck * merit, j, luck, tries + 1))
+                elif merit > least:
+                    self.commit(placement)
+                    failures[telescope[j]] = 0
 
-    def follow(self, share: Floats) -> None:
-        """Add the candidates that a relaxation takes, those that it is surest of first."""
-        taken = share.sum(axis=1)
-        order = np.argsort(-taken, kind="stable")[: np.count_nonzero(taken > 0.1)]
-        merit = np.array([self._offer(j, 1.0)[0] for j in order])
-        for j in order[np.lexsort((-merit, -np.round(taken[order], 1)))]:
-            if self.control.stopped:
-                break
-            offer, level = self._offer(j, 1.0 if taken[j] > 0.5 else 0.4)
-            if np.isnan(self.coverage.level[j]) and offer > 1.2 - 0.5 * taken[j]:
-                self.add_as_deep_as_fits(j, level)
+    def follow(self, index: int) -> None:
+        """Add the candidates of one telescope that the prices choose."""
+        taken = self.prices.share.sum(axis=1)
+        pool = np.flatnonzero((taken > 0.05) & (self.problem.candidates.telescope == index))
+        self.fill(pool, patience=50, least=0.6, favour=self.prices.favour[pool], hope=1.0)
 
-    def promising(self, count: int) -> Ints:
+    def insert_all(self, level: Floats) -> None:
+        """Add each candidate that has a level, deepest first, and a little short to leave room."""
+        wanted = np.flatnonzero(~np.isnan(level) & np.isnan(self.coverage.level))
+        level = np.maximum(level - 0.05 / np.maximum(self.problem.step, 1e-9), 0)
+        for j in wanted[np.argsort(-level[wanted], kind="stable")]:
+            if not (placement := self.placed(j, level[j])):
+                self.tidy()
+                placement = self.placed_as_deep_as_fits(j, level[j])
+            if placement:
+                self.commit(placement)
+
+    def promising(self, count: int, indices: Iterable[int] | None = None) -> Ints:
         """For each telescope, the unused candidates that would gain most for their cost."""
-        merit = (self.problem.gains(self.coverage.best) / self.costs).max(axis=1)
-        merit[self.coverage.chosen] = 0
-        order = np.argsort(-merit, kind="stable")[: np.count_nonzero(merit > 0)]
-        telescope = self.problem.candidates.telescope[order]
-        return np.concatenate([order[telescope == i][:count] for i in range(len(self.routes))])
+        c = self.problem.candidates
+        # No candidate gains more than it would alone, which rules most out at a glance.
+        ceiling = (self._alone / self.costs).max(axis=1)
+        ceiling[self.coverage.chosen] = 0
+        found = []
+        for index in range(len(self.routes)) if indices is None else indices:
+            mine = np.flatnonzero((c.telescope == index) & (ceiling > 0))
+            mine = mine[np.argsort(-ceiling[mine], kind="stable")[: 2 * count + 2 * len(self.routes[index])]]
+            merit = np.array([self.offer(j, 1.0)[0] for j in mine])
+            found.append(mine[np.argsort(-merit, kind="stable")[: min(count, np.count_nonzero(merit))]])
+            self.work += len(mine) / 40
+        return np.concatenate(found)
 
-    def tidy(self) -> None:
-        self.routes = [reorder(route, self.control) for route in self.routes]
+    def tidy(self, indices: Iterable[int] | None = None) -> None:
+        for index in range(len(self.routes)) if indices is None else indices:
+            self.routes[index] = reorder(self.routes[index], self.control)
+            self.work += len(self.routes[index])
 
-    def prune(self) -> None:
-        """Take out what adds nothing."""
-        for j in self.coverage.chosen[::-1]:
-            level = self.coverage.level[j]
-            if level < 0 or self.coverage.gains(j)[int(np.ceil(level))] <= 1e-9 * self.worth:
-                before = self.snapshot()
-                self.remove(np.array([j]))
-                if not all(route.feasible for route in self.routes):
-                    self.restore(before)
+    def polish(self, indices: Sequence[int] | None = None) -> None:
+        """Shorten the moves, and spend the time won on more candidates and longer exposures."""
+        self.tidy(indices)
+        pool = self.promising(100, indices)
+        self.fill(pool, patience=10, least=0.85)
+        self.settle()
+        self.stretch((0.3, 0.1), indices)
+        self.fill(pool, patience=10)
 
-    def stretch(self, reaches: Iterable[float]) -> None:
+    def stretch(self, reaches: Iterable[float], indices: Sequence[int] | None = None) -> None:
         """Share out each route's time anew, by at most each of `reaches` in depth in turn."""
         c = self.problem.candidates
         for reach in reaches:
-            for index, route in enumerate(self.routes):
+            for index in range(len(self.routes)) if indices is None else indices:
+                route = self.routes[index]
                 adjustable = c.longest[route.candidate] > c.shortest[route.candidate]
                 if self.control.stopped or not adjustable.any():
                     continue
+                self.work += 4 + len(route) / 3
                 trial = stretched(route, self.coverage, reach, self.control)
                 if trial is None:
                     continue
@@ -206,61 +243,22 @@ class Search:
                 if self.worth < before.worth:
                     self.restore(before)
 
-    def shake(self, times: int) -> None:
-        """Take out a few related candidates and refill, keeping each change that pays."""
-        spare = self.promising(200)
-        for _ in range(times):
-            if self.control.stopped or not len(self.coverage.chosen):
-                break
-            before, score = self.snapshot(), self._score()
-            removed = self._related()
-            self.remove(removed)
-            if all(route.feasible for route in self.routes):
-                self.fill(self._replacements(removed, spare), 3, noise=0.1)
-                if self._score() > score:
-                    continue
-            self.restore(before)
-
-    def _score(self) -> float:
-        """The worth, and a credit for free time that a later step may put to use."""
-        spent = [route.length.sum() + route.waste for route in self.routes]
-        return self.worth - 0.5 * float(self.rate @ spent)
-
-    def _offer(self, j: int, hope: float) -> tuple[float, float]:
+    def offer(self, j: int, hope: float) -> tuple[float, float, Floats]:
         """A candidate's gain for its cost, and the level at which it should come in."""
         gains, costs = self.coverage.gains(j, hope), self.costs[j]
         level = int((gains - costs).argmax())
         if gains[level] <= costs[level]:
             level = int((gains / costs).argmax())
-        return float(gains[level] / costs[level]), level
+        if gains[level] <= self.problem.candidates.negligible[j]:
+            return 0.0, level, gains
+        return float(gains[level] / costs[level]), level, gains
 
-    def _related(self) -> Ints:
-        """A few chosen candidates that are close on the sky, or close in one route."""
-        chosen = self.coverage.chosen
-        j, count = chosen[self.random.integers(len(chosen))], self.random.integers(1, 6)
-        if self.random.random() < 0.5:
-            rivals = self._rivals_of(j)
-            near = self.random.permutation(rivals[~np.isnan(self.coverage.level[rivals])])
-            return np.unique(np.append(near[: count - 1], j))
-        route = self.routes[self.problem.candidates.telescope[j]]
-        at = self.random.choice(np.flatnonzero(route.candidate == j))
-        return np.unique(route.candidate[max(at - count // 2, 0) :][:count])
-
-    def _replacements(self, removed: Ints, spare: Ints) -> Ints:
-        rivals = self.random.permutation(np.concatenate([self._rivals_of(j) for j in removed]))
-        telescope = self.problem.candidates.telescope
-        spare = spare[telescope[spare] == telescope[removed[0]]]
-        picks = (len(spare) * self.random.random(min(len(spare), 8)) ** 3).astype(int)
-        # Leaving one out now and then makes the refill try something else.
-        again = removed[self.random.random(len(removed)) < 0.85]
-        return np.union1d(np.setdiff1d(np.append(rivals[:16], spare[picks]), removed), again)
-
-    def _pieces_of(self, j: int) -> Pieces:
+    def pieces_of(self, j: int) -> Pieces:
         if j not in self._pieces:
             self._pieces[j] = pieces_of(self.problem, j)
         return self._pieces[j]
 
-    def _rivals_of(self, j: int) -> Ints:
+    def rivals_of(self, j: int) -> Ints:
         if j not in self._rivals:
             self._rivals[j] = self.coverage.rivals(j)
         return self._rivals[j]

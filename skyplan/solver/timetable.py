@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .problem import Floats, Ints, Problem
+from .problem import Floats, Ints, Noise, Problem
 
 
 def touched_slots(problem: Problem, members: Ints, edges: Floats) -> Floats:
@@ -53,6 +53,14 @@ def least_exposures(problem: Problem, members: Ints, level: Floats) -> Floats:
     return np.maximum(needed, problem.candidates.shortest[j])
 
 
+def quickest(problem: Problem) -> Floats:
+    """No more than the seconds in which each candidate's visits reach each level, at any time."""
+    c, every = problem.candidates, np.arange(len(problem))[:, None]
+    best = Noise(*(x.min(axis=1, keepdims=True) for x in (c.faintness, c.background, c.read)), c.snr[:, None])
+    exposure = np.maximum(best.exposure(problem.depth(every, np.arange(problem.levels))), c.shortest[every])
+    return c.visits[every] * (exposure + c.overhead[every])
+
+
 @dataclass(frozen=True)
 class Batch:
     """Candidates that share a telescope, a budget, a number of visits and a cadence."""
@@ -66,37 +74,50 @@ class Batch:
     #: For each slot, how many slots are early enough to hold the visit before.
     earlier: Ints
 
-    def durations(self, problem: Problem, level: Floats) -> Floats:
-        """Exposure and overhead at levels (members, n), as (slots, members, n); inf if barred."""
+    def durations(self, problem: Problem, level: Floats) -> tuple[Floats, Floats]:
+        """Exposure and overhead at levels (members, n) in each slot; infinite where barred.
+
+        They are the product of two arrays, (slots, members, n or 1) and (members, n) or a scalar,
+        because with steady depths the slot and the level act apart.
+        """
         c, j = problem.candidates, self.members[:, None]
         exposure = least_exposures(problem, self.members, level)
-        allowed = self.open[:, :, None] & (exposure <= c.longest[j] * (1 + 1e-6))
-        return np.where(allowed, exposure + c.overhead[j], np.inf)
+        seconds = np.where(exposure <= c.longest[j] * (1 + 1e-6), exposure + c.overhead[j], np.inf)
+        if problem.telescopes[self.telescope].depths_vary:
+            return np.where(self.open[:, :, None], seconds, np.inf), np.ones(())
+        return np.where(self.open[:, :, None], 1.0, np.inf), seconds[0]
 
     def cheapest(self, cost: Floats) -> Floats:
         """The least total of `cost` (slots, ...) over visits that keep the cadence."""
-        total = cost
-        for _ in range(self.visits - 1):
-            barred = np.full_like(total[:1], np.inf)
-            total = cost + np.concatenate((barred, np.minimum.accumulate(total)))[self.earlier]
-        return total.min(axis=0)
+        return (cost + self._before(cost, self.earlier)[-1]).min(axis=0)
 
-    def spread(self, weight: Floats) -> Floats:
-        """Expected visits in each slot, when a set of slots is as likely as its weights' product."""
+    def regrets(self, cost: Floats) -> Iterator[Floats]:
+        """For each visit, the share by which making it in each slot raises the least total."""
         slots = len(self.earlier)
         later = slots - np.searchsorted(self.earlier, np.arange(slots), "right")
-        forward = self._chain(weight, self.earlier)
-        backward = [step[::-1] for step in self._chain(weight[::-1], later[::-1])]
-        visits = weight * sum(f * b for f, b in zip(forward, backward[::-1], strict=True))
-        return visits * (self.visits / np.maximum(visits.sum(axis=0), np.finfo(weight.dtype).tiny))
+        after = [each[::-1] for each in self._before(cost[::-1], later[::-1])]
+        for lead, rest in zip(self._before(cost, self.earlier), after[::-1], strict=True):
+            total = cost + (lead + rest)
+            total /= np.minimum(total.min(axis=0), 1e30)
+            total -= 1
+            yield total
 
-    def _chain(self, weight: Floats, reach: Ints) -> list[Floats]:
-        """For k = 0, 1, ...: the summed weight of all ways to put k visits before each slot."""
-        chain = [np.ones((1, 1, 1), weight.dtype)]
+    def spread(self, cost: Floats, softness: float) -> Floats:
+        """Expected visits in each slot, when each shuns the slots that it would regret."""
+        visits = np.zeros_like(cost)
+        for regret in self.regrets(cost):
+            regret *= -self.visits / softness
+            odds = np.exp(np.maximum(regret, -60, out=regret), out=regret)
+            visits += odds / odds.sum(axis=0)
+        return visits
+
+    def _before(self, cost: Floats, reach: Ints) -> list[Floats]:
+        """For k = 0, 1, ...: the least cost of k visits before one in each slot."""
+        chain = [np.zeros((1,) * cost.ndim, cost.dtype)]
         for _ in range(self.visits - 1):
-            running = np.zeros((len(weight) + 1, *weight.shape[1:]), weight.dtype)
-            for slot, term in enumerate(weight * chain[-1]):  # Faster than cumsum on this axis.
-                np.add(running[slot], term, out=running[slot + 1])
+            running = np.full((len(cost) + 1, *cost.shape[1:]), np.inf, cost.dtype)
+            for slot, term in enumerate(cost + chain[-1]):  # Faster than accumulate on this axis.
+                np.minimum(running[slot], term, out=running[slot + 1])
             chain.append(running[reach])
         return chain
 
@@ -112,7 +133,7 @@ def batches(problem: Problem, most: int = 256) -> Iterator[Batch]:
         edges = problem.telescopes[int(telescope)].edges
         lag = cadence - c.overhead[alike].max()
         earlier = np.searchsorted(edges[:-1], edges[1:] - lag, "right")
-        size = most * max(32 // len(edges), 1)
+        size = most * (1 if problem.telescopes[int(telescope)].depths_vary else 8)
         for members in np.split(alike, np.arange(size, len(alike), size)):
             usable = touched_slots(problem, members, edges) > 0
             yield Batch(members, int(telescope), int(account), int(visits), usable, earlier)
