@@ -15,6 +15,7 @@ from ..scoring.visits import Exposures, bands_in
 from .pointings import Pointings
 
 NEIGHBOURS = 12
+MOST_REMEMBERED = 5_000_000
 #: The number of slots aimed for, the limits on their width, and the most that there may be.
 SLOTS, NARROWEST_S, WIDEST_S, MOST_SLOTS = 48, 300.0, 1800.0, 400
 #: Where depths change, the bound takes the best moment of each of this many parts of a slot.
@@ -31,11 +32,19 @@ class Overheads:
         self.moves = slew.between(observer, pointings.coords, pointings.rolls, request.event_time)
         # A camera that records its bands at once has no filters to change.
         together = observer.camera is not None and observer.camera.simultaneous
+        # The search asks again and again for the moves to the same few pointings.
+        self._to: dict[int, np.ndarray] = {}
         kinds, self.kind = np.unique(labels, return_inverse=True)
         self.change_s = 0.0 if together or len(kinds) < 2 else float(slew.filter_change.value)
 
     def __call__(self, a: Any, b: Any, time_s: Any) -> np.ndarray:
-        return self._changing(self.moves(a, b, time_s), a, b)
+        if self.moves.varies or np.ndim(b):
+            return self._changing(self.moves(a, b, time_s), a, b)
+        if b not in self._to:
+            if len(self._to) * len(self.kind) > MOST_REMEMBERED:
+                self._to.clear()
+            self._to[b] = self.least(np.arange(len(self.kind)), b)
+        return self._to[b][a]
 
     def least(self, a: Any, b: Any) -> np.ndarray:
         return self._changing(self.moves.least(a, b), a, b)

@@ -13,7 +13,7 @@ from .cuts import CoverageCuts
 from .model import Model
 from .prices import Prices
 from .problem import Floats, Ints, Problem
-from .timetable import budget_capacities, least_exposures, quickest, touched_slots
+from .timetable import budget_capacities, least_exposures, touched_slots
 from .timing import Timing
 from .touring import Tour
 
@@ -26,10 +26,8 @@ def merits(problem: Problem, prices: Prices) -> Floats:
     c = problem.candidates
     settle = np.array([telescope.settle for telescope in problem.telescopes])[c.telescope]
     discount = (c.shortest + np.minimum(settle, c.overhead)) / (c.shortest + c.overhead)
-    gains, costs = problem.gains(problem.floor), np.full((len(problem), problem.levels), np.inf)
-    hopeful = prices.hopeful(problem, gains, quickest(problem), 0.3)
-    costs[hopeful] = prices.costs(problem.subset(hopeful))
-    return (gains / costs).max(axis=1) / discount
+    costs = prices.costs_where_hopeful(problem, problem.alone, 0.3)
+    return (problem.alone / costs).max(axis=1) / discount
 
 
 def exposures_below(problem: Problem, members: Ints, parts: int = 16) -> Floats:
@@ -152,9 +150,9 @@ class Allocation:
         outside = np.setdiff1d(np.flatnonzero(whole.candidates.telescope == index), self.core)
         if not len(outside):
             return np.zeros(len(telescope.edges) - 1), 0.0
-        rest = whole.subset(outside)
+        rest = whole.subset(outside, tables=False)
         c, members = rest.candidates, np.arange(len(outside))
-        gains = rest.gains(rest.floor)
+        gains = whole.alone[outside]
         shorter = least_exposures(rest, members, np.append(-1e9, np.arange(rest.levels - 1)))
         seconds = c.visits[:, None] * (shorter + np.minimum(telescope.settle, c.overhead)[:, None])
         usable = touched_slots(rest, members, telescope.edges) > 0

@@ -25,7 +25,6 @@ class Limits:
     """What one call to a solver may spend, and when it is content."""
 
     control: Control
-    seconds: float = np.inf
     nodes: int = 2**31 - 1
     gap: float = 0.0
     jobs: int = 1
@@ -34,7 +33,7 @@ class Limits:
 
     @property
     def time_s(self) -> float:
-        return min(self.seconds, self.control.remaining_s, 1e8)
+        return min(self.control.remaining_s, 1e8)
 
 
 class Result(NamedTuple):

@@ -14,12 +14,11 @@ from dataclasses import replace
 import numpy as np
 
 from .prices import Prices
-from .problem import Floats, Problem
+from .problem import Floats, Ints, Problem
 from .timetable import Batch, batches, budget_capacities, capacities, quickest
 
-#: Ranges of depth are split until they are this narrow, or cannot hold the greatest profit.
-FINEST_DEPTH = 0.001
-SPLIT = 4
+#: A range of depths is halved until its profit is known to within this share of its cost.
+CLOSE = 0.002
 
 
 def bound_at(problem: Problem, prices: Prices) -> float:
@@ -31,10 +30,15 @@ def bound_at(problem: Problem, prices: Prices) -> float:
     total += prices.budget @ np.where(prices.budget > 0, budget_capacities(problem), 0)
 
     gains, c = problem.gains(threshold, weight), problem.candidates
-    shortest = c.visits * (c.shortest + c.overhead)
-    hopeful = prices.hopeful(problem, gains, np.c_[shortest, quickest(problem)[:, :-1]], 1.0)
-    part = problem.subset(hopeful)
-    return total + sum(_greatest_profits(part, prices, b, gains[hopeful]).sum() for b in batches(part))
+    # Range l of depths ends at level l. The first holds everything shallower than the levels.
+    seconds = np.c_[c.visits * (c.shortest + c.overhead), quickest(problem)[:, :-1]]
+    hopes = gains - prices.least_rates(problem) * seconds
+    hopeful = np.flatnonzero(hopes.max(axis=1) > 0)
+    part = problem.subset(hopeful, tables=False)
+    for batch in batches(part):
+        mine = hopeful[batch.members]
+        total += _greatest_profits(part, prices, batch, gains[mine], hopes[mine]).sum()
+    return total
 
 
 def ceiling(problem: Problem) -> float:
@@ -45,26 +49,36 @@ def ceiling(problem: Problem) -> float:
     return float(best.min(axis=0).sum())
 
 
-def _greatest_profits(problem: Problem, prices: Prices, batch: Batch, gains: Floats) -> Floats:
+def _greatest_profits(
+    problem: Problem, prices: Prices, batch: Batch, gains: Floats, hopes: Floats
+) -> Floats:
     """For each member, an upper bound on its profit at any depth, or zero."""
-    gains, excess = gains[batch.members], problem.candidates.excess[batch.members]
-    costs = prices.least_costs(problem, batch, np.arange(problem.levels))
-    below_first = prices.least_costs(problem, batch, np.full(1, -1e9))[:, 0]
-    known = np.maximum((gains - costs).max(axis=1), np.maximum(gains[:, 0] - below_first, 0))
 
-    member, low = np.nonzero(gains[:, 1:] - costs[:, :-1] > known[:, None])
-    start, width, hope = low.astype(float), 1.0, (gains[:, 1:] - costs[:, :-1])[member, low]
-    while len(member) and width * problem.step[batch.members].max() > FINEST_DEPTH:
-        width /= SPLIT
-        level = start[:, None] + width * np.arange(SPLIT + 1)
+    def costs(member: Ints, level: Floats) -> Floats:
+        if not len(member):
+            return np.zeros(level.shape)
         part = replace(batch, members=batch.members[member], open=batch.open[:, member])
-        cost = prices.least_costs(problem, part, level[:, :-1])
-        shallow, deep = gains[member, low, None], gains[member, low + 1, None]
-        line = shallow + (deep - shallow) * (level - low[:, None]) + excess[member, low, None]
-        credit = np.minimum(line, deep)
-        np.maximum.at(known, member, (credit[:, :-1] - cost).max(axis=1))
-        hopes = credit[:, 1:] - cost
-        row, column = np.nonzero(hopes > known[member, None])
-        member, low, start, hope = member[row], low[row], level[row, column], hopes[row, column]
-    np.maximum.at(known, member, hope)
-    return known
+        return prices.least_costs(problem, part, level)
+
+    every, likely = np.arange(len(gains)), hopes.argmax(axis=1)
+    first = costs(every, np.c_[np.full(len(gains), -1e9), likely])
+    known = np.maximum(np.max(np.c_[gains[:, 0], gains[every, likely]] - first, axis=1), 0)
+    member, low = np.nonzero(hopes[:, 1:] > known[:, None])
+    start, width, excess = low.astype(float), 1.0, problem.candidates.excess[batch.members]
+
+    def credit(level: Floats) -> Floats:
+        shallow, deep = gains[member, low], gains[member, low + 1]
+        return np.minimum(shallow + (deep - shallow) * (level - low) + excess[member, low], deep)
+
+    cost, settled = costs(member, start[:, None])[:, 0], np.zeros(len(gains))
+    while len(member):
+        np.maximum.at(known, member, credit(start) - cost)
+        hope = credit(start + width) - cost
+        np.maximum.at(settled, member, np.where(hope - known[member] <= CLOSE * cost, hope, 0))
+        doubt = np.flatnonzero((hope - known[member] > CLOSE * cost) & (hope > known[member]))
+        width /= 2
+        halfway = start[doubt] + width
+        cost = np.append(cost[doubt], costs(member[doubt], halfway[:, None]))
+        member, low = np.tile(member[doubt], 2), np.tile(low[doubt], 2)
+        start = np.append(start[doubt], halfway)
+    return np.maximum(known, settled)

@@ -8,7 +8,7 @@ nearest visit that it can make without leaving too little time for those that ar
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ from .problem import Floats, Ints, Problem, Schedule
 from .timetable import batches, capacities
 from .search import Search
 
+#: The weight in a candidate's merit of the relaxation's taking it, and of its being near the route.
+TRUST, NEARNESS = 0.3, 3
 #: A slot suits a visit if it raises the candidate's cost by less than this share.
 REGRET = 0.1
 #: Overheads kept between a visit's due time and the cadence before the next one's.
@@ -27,13 +29,26 @@ PLAY = 10
 BUFFER_S, AHEAD_S = 200.0, 900.0
 
 
-def dispatch(search: Search, indices: Iterable[int], stretch: float) -> None:
-    """Fill some empty routes, reckoning with overheads `stretch` times the least."""
+def dispatch(
+    search: Search, indices: Sequence[int], stretch: float, share: Floats, noise: float = 0.0
+) -> None:
+    """Replace some routes by what a relaxation's `share` takes, and then by what pays best.
+
+    Overheads are reckoned at `stretch` times the least. With `noise`, each call differs.
+    """
     problem, prices = search.problem, search.prices
     timelines = {index: Timeline(problem, index, stretch) for index in indices}
-    telescope, favour = problem.candidates.telescope, prices.favour
-    pool = np.flatnonzero((prices.share.sum(axis=1) > 0.02) & np.isin(telescope, list(timelines)))
-    wishes = preferences(problem, prices, pool, prices.share[pool].argmax(axis=1))
+    telescope, taken = problem.candidates.telescope, share.sum(axis=1)
+    favour = np.exp(taken * TRUST + noise * search.random.normal(size=len(taken)))
+    pool = np.union1d(np.flatnonzero(taken > 0.02), search.promising(30, indices) if noise else [])
+    pool = np.union1d(pool, search.coverage.chosen).astype(int)
+    pool = pool[np.isin(telescope[pool], indices)]
+    for index in indices:
+        mine = pool[telescope[pool] == index]
+        favour[mine] *= _nearness(search, index, mine)
+        search.remove(np.unique(search.routes[index].candidate))
+    levels = np.array([search.offer(j, hope=1.0)[1] for j in pool], int)
+    wishes = preferences(problem, prices, pool, np.where(taken[pool] > 0.02, share[pool].argmax(axis=1), levels))
     heap = [(-np.inf, j) for j in sorted(wishes)]
     while heap and not search.control.stopped:
         _, j = heapq.heappop(heap)
@@ -43,8 +58,21 @@ def dispatch(search: Search, indices: Iterable[int], stretch: float) -> None:
         elif merit > 0.6 and timelines[telescope[j]].admit(j, level, wishes[j]):
             search.coverage.set(j, level)
     for index, timeline in timelines.items():
-        search.put(index, timeline.flown(search.control))
+        search.put(index, timeline.flown(search.control, search.random))
+        search.work += len(search.routes[index])
     search.settle()
+
+
+def _nearness(search: Search, index: int, pool: Ints) -> Floats:
+    """A factor on merit for the time that candidates would lose by being far from the route."""
+    route, c = search.routes[index], search.problem.candidates
+    on_route = np.unique(route.candidate)
+    if len(on_route) < 4:
+        return np.ones(len(pool))
+    moves = route.telescope.least(c.pose[pool, None], c.pose[on_route])
+    moves = np.where(pool[:, None] == on_route, np.inf, moves)
+    detour = np.partition(moves, 2)[:, :3].mean(axis=1)
+    return ((route.length.mean() + np.median(detour)) / (route.length.mean() + detour)) ** NEARNESS
 
 
 class Visits(NamedTuple):
@@ -57,7 +85,7 @@ class Visits(NamedTuple):
 
 def preferences(problem: Problem, prices: Prices, pool: Ints, level: Floats) -> dict[int, Visits]:
     """For some candidates, each at a level, the times at which their visits cost least."""
-    found, part = {}, problem.subset(pool)
+    found, part = {}, problem.subset(pool, tables=False)
     c = part.candidates
     for batch in batches(part):
         edges, j = part.telescopes[batch.telescope].edges, batch.members
@@ -109,7 +137,7 @@ class Timeline:
         needed = problem.noise_at(self.telescope, j, time).exposure(problem.depth(j, level))
         return np.clip(needed, c.shortest[j], c.longest[j])
 
-    def flown(self, control: Control) -> Schedule:
+    def flown(self, control: Control, random: np.random.Generator) -> Schedule:
         """The chosen candidates' visits, less those of any that there was no time for."""
         if not self.chosen:
             return Schedule.empty()
@@ -140,7 +168,7 @@ class Timeline:
                     pending[visits_of[spare.max()]] = False
                     continue
             ready = np.flatnonzero(pending & (rested < np.inf))
-            move = 0 if here is None else self.telescope.move(here, c.pose[j[ready]], time)
+            move = 0 if here is None else self.telescope.move(c.pose[j[ready]], here, time)
             arrive = np.maximum(time + move, rested[ready])
             lasts = self._lengths(j[ready], level[ready], arrive)
             windows = c.windows[j[ready]]
@@ -161,7 +189,7 @@ class Timeline:
             cost += 0.5 * late * c.overhead[j[ready]] * np.maximum(ahead, 0)
             cost += 10 * typical * (~suits[ready, slot] & (begins < due[ready])) + 2 * waits
             cost += c.overhead[j[ready]] * (due_usable[ready] - now) / self.usable[-1]
-            best = cost.argmin()
+            best = (cost + 0.02 * c.overhead[j[ready]] * random.random(len(ready))).argmin()
             visit = ready[best]
             start[visit], length[visit], pending[visit] = begins[best], lasts[best], False
             time, here, begun[rank[visit]] = begins[best] + lasts[best], c.pose[j[visit]], True

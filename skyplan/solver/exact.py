@@ -17,7 +17,7 @@ CORE_MERIT, FEWEST = 0.72, 12
 #: The largest cores that are solved in whole numbers; and at all, by their entries in the tables.
 MOST_INTEGER, MOST_ENTRIES = 60, 60_000
 #: Visits that get start times: in the exact model of a whole problem, and within the allocation.
-MOST_EXACT, MOST_TIMED = 12, 10
+MOST_EXACT, MOST_TIMED = 12, 8
 #: The paper's own settings: the fields that it keeps, and its points on a detection curve.
 PAPER_FIELDS, PAPER_BREAKPOINTS = 50, 6
 
@@ -48,8 +48,11 @@ class Allocator:
         for _ in range(12):
             result = run.milp(self.model.model, relaxed=True)
             run.prove("relaxation", result.bound)
-            self.x = result.x
-            if result.x is None or run.status or not self.model.tighten(result.x):
+            if result.x is None:
+                break
+            self.x, run.guide = result.x, np.zeros_like(run.guide)
+            run.guide[self.core] = result.x[self.model.share]
+            if run.status or not self.model.tighten(result.x):
                 break
 
     def solve(self) -> None:
@@ -64,11 +67,11 @@ class Allocator:
         if not self.small or model is None or self.x is None:
             return
         c = model.problem.candidates
-        weight = (model.problem.gains(model.problem.floor) * self.x[model.share]).sum(axis=1)
+        weight = (model.problem.alone * self.x[model.share]).sum(axis=1)
         order = np.argsort(-weight, kind="stable")
         keys = order[np.cumsum(c.visits[order]) <= MOST_TIMED]
         # Timing a few visits helps only where those few are most of the plan.
-        if weight[keys].sum() > 0.7 * weight.sum() > 0:
+        if weight[keys].sum() > 0.6 * weight.sum() > 0:
             timing = model.time_exactly(keys)
             self._follow("timed allocation", 3000, lambda x: timing.schedule(x, self.core[keys]))
 
@@ -109,7 +112,7 @@ def solve_exactly(run: Run) -> None:
 def solve_as_paper(run: Run) -> float:
     """Solve the paper's model, and return the gap that it proves for itself."""
     problem = run.problem
-    order = np.argsort(-problem.gains(problem.floor)[:, -1], kind="stable")
+    order = np.argsort(-problem.alone[:, -1], kind="stable")
     ordering = Ordering(problem, np.sort(order[: run.options.paper_fields]), PAPER_BREAKPOINTS)
     if run.options.model_path:
         write_model(ordering.model.arrays(), run.options.model_path)

@@ -18,10 +18,10 @@ from .timetable import Batch, batches, budget_capacities, capacities, quickest, 
 
 #: For each round: the softness of decisions, as a share of what is at stake, and the share of its
 #: range of depths over which a candidate's few levels in play are spread.
-ROUNDS = ((0.2, 1.0), (0.1, 0.7), (0.05, 0.4), (0.025, 0.2), (0.012, 0.1), (0.006, 0.0))
+ROUNDS = ((0.15, 1.0), (0.06, 0.6), (0.025, 0.3), (0.012, 0.15), (0.006, 0.0), (0.004, 0.0))
 #: Table entries that one step may go through, and the levels that stay in play in any case.
 STEP_WORK, FEWEST_LEVELS = 2e5, 5
-FINAL_ROUND = ((0.008, 0.0),)
+FINAL_ROUND = ((0.005, 0.0),)
 STEPS, MOMENTUM = 50, 0.8
 
 
@@ -37,11 +37,6 @@ class Prices:
     budget: Floats
     #: Shape (candidates, levels): how much of each choice the relaxation takes.
     share: Floats
-
-    @property
-    def favour(self) -> Floats:
-        """A factor on each candidate's merit, by how sure of it the relaxation is."""
-        return np.exp(self.share.sum(axis=1) / 2)
 
     def per_second(self, telescope: int, account: int) -> Floats:
         return self.time[telescope] + self.budget[account]
@@ -59,18 +54,27 @@ class Prices:
             costs[batch.members] = self.least_costs(problem, batch, np.arange(problem.levels))
         return costs
 
-    def hopeful(self, problem: Problem, gains: Floats, seconds: Floats, share: float) -> Ints:
-        """Candidates that may gain `share` of their cost, were each level to take `seconds`."""
+    def least_rates(self, problem: Problem) -> Floats:
+        """For each candidate, as a column, the lowest price of a second that it could use."""
         c, price = problem.candidates, np.zeros(len(problem))
         for index, telescope in enumerate(problem.telescopes):
             mine = np.flatnonzero(c.telescope == index)
             usable = touched_slots(problem, mine, telescope.edges) > 0
             price[mine] = np.where(usable, self.time[index][:, None], np.inf).min(axis=0)
-        merit = (gains / seconds).max(axis=1) / (price + self.budget[c.account])
-        return np.flatnonzero(merit >= share * min(1, merit.max()))
+        return (price + self.budget[c.account])[:, None]
 
-    def subset(self, chosen: Ints) -> Prices:
-        return replace(self, share=self.share[chosen])
+    def costs_where_hopeful(self, problem: Problem, gains: Floats, share: float) -> Floats:
+        """`costs` for candidates that may gain `share` of them; quick underestimates for others."""
+        costs = self.least_rates(problem) * quickest(problem)
+        merit = (gains / costs).max(axis=1)
+        hopeful = np.flatnonzero(merit >= share * min(1, merit.max()))
+        costs[hopeful] = self.costs(problem.subset(hopeful, tables=False))
+        return costs
+
+    def halfway_to(self, other: Prices) -> Prices:
+        time = [(a + b) / 2 for a, b in zip(self.time, other.time, strict=True)]
+        arrays = ("threshold", "weight", "budget", "share")
+        return Prices(time=time, **{k: (getattr(self, k) + getattr(other, k)) / 2 for k in arrays})
 
 
 def first_prices(problem: Problem) -> Prices:
@@ -83,7 +87,7 @@ def first_prices(problem: Problem) -> Prices:
         budget=np.zeros(len(problem.budgets)),
         share=np.zeros((len(problem), problem.levels)),
     )
-    seconds, gains = prices.costs(problem), problem.gains(prices.threshold, prices.weight)
+    seconds, gains = quickest(problem), problem.alone / groups
     c, rate = problem.candidates, (gains / seconds).max() + 1e-300
     trial = rate * np.geomspace(1, 1e-6, 61)
     for index, capacity in enumerate(capacities(problem)):
@@ -105,16 +109,19 @@ def refined(
     problem: Problem, prices: Prices, control: Control, rounds: Sequence = ROUNDS
 ) -> Prices:
     """Better prices, after some steps at each softness."""
-    supply, alone = capacities(problem), problem.gains(problem.floor) / len(problem.floor)
+    supply, alone = capacities(problem), problem.alone / len(problem.floor)
     least_seconds = quickest(problem)
+    before = prices
     for softness, span in rounds:
         if control.stopped:
             break
         # Only choices that come near to paying their way can matter in the next few steps.
         nearly = max(0.8 - 3 * softness, 0.2)
-        hopeful = prices.hopeful(problem, alone, least_seconds, nearly)
+        merit = (alone / least_seconds / prices.least_rates(problem)).max(axis=1)
+        hopeful = np.flatnonzero(merit >= nearly * min(1, merit.max()))
         part = problem.subset(hopeful)
-        gains, costs = part.gains(prices.threshold, prices.weight), prices.costs(part)
+        gains = part.gains(prices.threshold, prices.weight)
+        costs = prices.costs_where_hopeful(part, gains, nearly)
         merit = (gains / costs).max(axis=1)
         active = np.flatnonzero(merit > min(1, merit.max()) * nearly)
         if not len(active):
@@ -130,8 +137,9 @@ def refined(
         found = market.run(prices, softness, steps, control)
         share = np.zeros_like(prices.share)
         share[hopeful[active, None], first[:, None] + stride * np.arange(count)] = found.share
-        prices = replace(found, share=share)
-    return prices
+        before, prices = prices, replace(found, share=share)
+    # Each round overshoots a little where the best levels were not in play, the next one back.
+    return prices.halfway_to(before) if len(rounds) > 1 else prices
 
 
 def on_finer_slots(prices: Prices, coarse: Problem, problem: Problem) -> Prices:
@@ -166,7 +174,7 @@ class _Market:
         self.typical = np.zeros(problem.floor.shape, problem.values.dtype)
         for group, table in enumerate(problem.values):
             np.maximum.at(self.typical[group], problem.regions, table.mean(axis=0))
-        self.alone = problem.gains(problem.floor) / len(problem.floor)
+        self.alone = problem.alone / len(problem.floor)
 
     def run(self, prices: Prices, softness: float, steps: int, control: Control) -> Prices:
         problem = self.problem
@@ -177,6 +185,7 @@ class _Market:
         least = np.where(price > 0, price.max() * 1e-9, 0)
         drift, trend = np.zeros_like(threshold), np.zeros_like(price)
         mean_share = np.zeros((len(problem), problem.levels))
+        mean_threshold, mean_price = threshold, price
         for step in range(steps):
             *time, budget = np.split(price, sizes)
             prices = Prices(threshold, weight, time, budget, mean_share)
@@ -197,7 +206,12 @@ class _Market:
             shortage = np.clip(demand / np.maximum(supply, 1e-9) - 1, -1, 1)
             trend = 0.5 * trend + 0.5 * shortage + self._common_shortage(price, demand, sizes)
             price = np.maximum(price * np.exp(pace * trend), least)
-        return prices
+            # The steps circle around the optimum, and their mean is nearer to it than any of them.
+            latest = 1 / max(step + 1 - 0.6 * steps, 1)
+            mean_threshold = mean_threshold + latest * (threshold - mean_threshold)
+            mean_price = mean_price + latest * (price - mean_price)
+        *time, budget = np.split(mean_price, sizes)
+        return Prices(mean_threshold, weight, time, budget, mean_share)
 
     def _common_shortage(self, price: Floats, demand: Floats, sizes: Ints) -> Floats:
         """Visits flee any one dear slot, so a telescope's price level needs a push of its own."""

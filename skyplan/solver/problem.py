@@ -218,6 +218,11 @@ class Problem:
                 total[:, level] += np.add.reduceat(added, self.offsets[:-1])
         return total
 
+    @cached_property
+    def alone(self) -> Floats:
+        """What each candidate adds at each level, if it is the only one."""
+        return self.gains(self.floor)
+
     def cautious(self) -> Problem:
         """The same problem with every margin taken off, so that its depths are surely reached."""
         c = self.candidates
@@ -242,9 +247,10 @@ class Problem:
         values = np.take_along_axis(self.values, levels[np.newaxis], axis=1)
         return replace(self, candidates=replace(c, **ends), values=values)
 
-    def subset(self, chosen: Ints) -> Problem:
-        """The same problem, with only some of the candidates."""
+    def subset(self, chosen: Ints, tables: bool = True) -> Problem:
+        """The same problem with only some candidates; without `tables`, for their timing alone."""
         first, last = self.offsets[chosen], self.offsets[chosen + 1]
+        last = last if tables else first
         entries = spans(first, last)
         return replace(
             self,

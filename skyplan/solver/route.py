@@ -115,14 +115,14 @@ class Route:
         """The route through some of the visits, in a new order; moves are timed from `ends`."""
         pose = self.pose[order]
         move = np.zeros(len(order))
-        if len(order) > 1:
-            move[1:] = self.telescope.move(
-                pose[:-1], pose[1:], self.end[order[:-1]] if ends is None else ends[:-1]
-            )
-        if ends is None and self.telescope.moves_vary:
-            # Timing every move anew would break a tight route far from the change.
-            kept = np.flatnonzero(np.diff(order) == 1) + 1
-            move[kept] = self.move[order[kept]]
+        new = np.arange(1, len(order))
+        if ends is None:
+            # Timing every move anew is slow, and would break a tight route far from the change.
+            same = np.diff(order) == 1
+            move[1:][same], new = self.move[order[1:][same]], new[~same]
+        if len(new):
+            left = self.end[order[new - 1]] if ends is None else ends[new - 1]
+            move[new] = self.telescope.move(pose[new - 1], pose[new], left)
         columns = (self.candidate, self.length, self.opens, self.closes)
         candidate, length, opens, closes = (column[order] for column in columns)
         return Route(self.problem, self.telescope, candidate, length, opens, closes, move)

@@ -38,6 +38,8 @@ class Run:
         #: Prices for the slots of `problem`; the search has those for the coarse slots.
         self.prices = first_prices(self.coarse)
         self.search = Search(self.coarse.cautious(), self.prices, control, options.seed)
+        #: How much of each candidate and level the best relaxation so far takes.
+        self.guide = self.prices.share
         self.nothing = self.best = self.search.snapshot()
         self.bound = ceiling(problem)
 

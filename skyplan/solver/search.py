@@ -17,6 +17,7 @@ from .problem import Floats, Ints, Problem, Schedule
 from .reorder import reorder
 from .route import Route
 from .stretch import stretched
+from .timetable import quickest
 
 
 #: A candidate's true cost, once known, counts for at most this many times its least: the move to a
@@ -47,16 +48,16 @@ class Search:
         self.random = np.random.default_rng(seed)
         self.coverage = Coverage(problem)
         self.routes = [Route.of(problem, t, Schedule.empty()) for t in problem.telescopes]
-        #: Effort so far, in units of about a millisecond. Unlike a clock, it repeats exactly.
+        #: Effort so far, in units of a millisecond or two. Unlike a clock, it repeats exactly.
         self.work = 0.0
-        self._alone = problem.gains(problem.floor)
+        self._sizes = np.diff(problem.offsets) * problem.levels * len(problem.floor)
         self._levels = np.arange(problem.levels)
         self._pieces: dict[int, Pieces] = {}
         self._rivals: dict[int, Ints] = {}
-        self.reprice(prices)
+        self.prices, self.costs = prices, prices.least_rates(problem) * quickest(problem)
 
     def reprice(self, prices: Prices) -> None:
-        self.prices, self.costs = prices, prices.costs(self.problem)
+        self.prices, self.costs = prices, prices.costs_where_hopeful(self.problem, self.problem.alone, 0.2)
 
     @property
     def feasible(self) -> bool:
@@ -181,7 +182,7 @@ class Search:
         """Add the candidates of one telescope that the prices choose."""
         taken = self.prices.share.sum(axis=1)
         pool = np.flatnonzero((taken > 0.05) & (self.problem.candidates.telescope == index))
-        self.fill(pool, patience=50, least=0.6, favour=self.prices.favour[pool], hope=1.0)
+        self.fill(pool, patience=50, least=0.6, favour=np.exp(taken[pool] / 2), hope=1.0)
 
     def insert_all(self, level: Floats) -> None:
         """Add each candidate that has a level, deepest first, and a little short to leave room."""
@@ -198,7 +199,7 @@ class Search:
         """For each telescope, the unused candidates that would gain most for their cost."""
         c = self.problem.candidates
         # No candidate gains more than it would alone, which rules most out at a glance.
-        ceiling = (self._alone / self.costs).max(axis=1)
+        ceiling = (self.problem.alone / self.costs).max(axis=1)
         ceiling[self.coverage.chosen] = 0
         found = []
         for index in range(len(self.routes)) if indices is None else indices:
@@ -206,7 +207,6 @@ class Search:
             mine = mine[np.argsort(-ceiling[mine], kind="stable")[: 2 * count + 2 * len(self.routes[index])]]
             merit = np.array([self.offer(j, 1.0)[0] for j in mine])
             found.append(mine[np.argsort(-merit, kind="stable")[: min(count, np.count_nonzero(merit))]])
-            self.work += len(mine) / 40
         return np.concatenate(found)
 
     def tidy(self, indices: Iterable[int] | None = None) -> None:
@@ -246,6 +246,7 @@ class Search:
     def offer(self, j: int, hope: float) -> tuple[float, float, Floats]:
         """A candidate's gain for its cost, and the level at which it should come in."""
         gains, costs = self.coverage.gains(j, hope), self.costs[j]
+        self.work += 0.03 + self._sizes[j] / 1e5
         level = int((gains - costs).argmax())
         if gains[level] <= costs[level]:
             level = int((gains / costs).argmax())

@@ -9,10 +9,11 @@ import numpy as np
 from .problem import Floats, Ints
 from .route import Route
 from .search import Search
-import os
 
 #: The share of its price with which freed time is credited, as a later step may put it to use.
-CREDIT = float(os.environ.get("CREDIT",0.6))
+CREDIT = 0.9
+#: The loss that a change may typically bring at first, as a share of the price of one visit.
+HEAT = 0.06
 #: Routes of at most this many visits are reshaped.
 MOST_RESHAPED = 30
 
@@ -21,6 +22,7 @@ def shake(search: Search, work: float) -> None:
     """Take out a few related candidates and refill, again and again."""
     random, until = search.random, search.work + work
     spare = search.promising(200)
+    heat = HEAT * sum(cost.sum() for cost in _costs(search)) / max(len(search.schedule), 1)
     while search.work < until and len(search.coverage.chosen) and not search.control.stopped:
         search.work += 1
         before, score = search.snapshot(), _score(search)
@@ -30,7 +32,9 @@ def shake(search: Search, work: float) -> None:
             pool = _replacements(search, removed, spare)
             luck = np.exp(0.1 * random.normal(size=len(pool)))
             search.fill(pool, 2, favour=luck, hope=random.uniform(0, 0.8))
-            if _score(search) > score:
+            # Small losses are let through at first, or the search would stop at the nearest peak.
+            allowed = heat * (until - search.work) / work * random.exponential()
+            if _score(search) > score - allowed:
                 continue
         search.restore(before)
 
@@ -81,21 +85,22 @@ def _replacements(search: Search, removed: Ints, spare: Ints) -> Ints:
     return np.union1d(np.setdiff1d(np.append(rivals[:16], spare[picks]), removed), again)
 
 
-def reshape(search: Search, work: float) -> None:
+def reshapable(search: Search, index: int) -> bool:
+    route = search.routes[index]
+    long = route.length > 2 * search.problem.candidates.shortest[route.candidate]
+    return len(route) <= MOST_RESHAPED and bool(long.any())
+
+
+def reshape(search: Search, index: int, work: float) -> None:
     """Change a route of a few long exposures, and share all of its time out anew.
 
     Such a route is always full, so no change fits until the other exposures give way.
     """
     c, random, until = search.problem.candidates, search.random, search.work + work
-    indices = [
-        index
-        for index, route in enumerate(search.routes)
-        if len(route) <= MOST_RESHAPED and (route.length > 2 * c.shortest[route.candidate]).any()
-    ]
-    spare = search.promising(12) if indices else np.zeros(0, int)
-    while indices and search.work < until and not search.control.stopped:
+    spare = search.promising(12, [index])
+    while search.work < until and not search.control.stopped:
         search.work += 1
-        index, before = indices[random.integers(len(indices))], search.snapshot()
+        before = search.snapshot()
         route = search.routes[index]
         shortest = c.shortest[route.candidate]
         search.routes[index] = route = replace(route, length=np.maximum(route.length / 3, shortest))
@@ -105,7 +110,7 @@ def reshape(search: Search, work: float) -> None:
                 search.remove(np.array([j]))
             else:
                 search.routes[index] = _relocated(route, random)
-        unused = spare[(c.telescope[spare] == index) & np.isnan(search.coverage.level[spare])]
+        unused = spare[np.isnan(search.coverage.level[spare])]
         if len(unused) and search.feasible and random.random() < 0.5:
             j = unused[int(len(unused) * random.random() ** 2)]
             if placement := search.placed(j, 0.0):

@@ -5,22 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from .bound import bound_at
 from .control import Control
-from .dispatch import dispatch
 from .exact import Allocator, save_allocation, solve_as_paper, solve_exactly
 from .finishing import best_first, prune
+from .improving import construct, improve
 from .prices import FINAL_ROUND, on_finer_slots, refined
 from .problem import Problem, Schedule
 from .run import Options, Run
-from .shaking import reshape, shake
 
-#: The search's effort, in units of `Search.work`: for one round, and for a whole run.
-ROUND_WORK, MOST_WORK = 1500, 30_000
-#: A round that gains less than this share has stalled.
-STALLED = 5e-4
+#: The search's effort, in units of `Search.work`: before the slower bounds are tried, and in all.
+FIRST_WORK, MOST_WORK = 1500, 13_000
+#: Those bounds are tried if the gap is still this many times what was asked for.
+FAR = 3
 
 
 class Solution(NamedTuple):
@@ -80,13 +77,13 @@ def _default(run: Run) -> None:
         return
     allocator = Allocator(run)
     stages = (
-        lambda: _construct(run),
+        lambda: construct(run),
         allocator.solve,
         lambda: solve_exactly(run),
-        lambda: _improve(run, patience=1),
-        lambda: run.gap > 3 * run.options.gap and allocator.relax(),
-        lambda: run.gap > 3 * run.options.gap and allocator.solve_with_times(),
-        lambda: _improve(run, patience=2 if run.gap < 3 * run.options.gap else 5),
+        lambda: improve(run, FIRST_WORK),
+        lambda: run.gap > FAR * run.options.gap and allocator.relax(),
+        lambda: improve(run, MOST_WORK),
+        lambda: run.gap > FAR * run.options.gap and allocator.solve_with_times(),
     )
     for stage in stages:
         if run.status is None:
@@ -99,41 +96,12 @@ def _price(run: Run) -> None:
     if run.status is None:
         prices = refined(run.coarse, prices, run.control)
         run.search.reprice(prices)
+        run.guide = prices.share
     run.prices = on_finer_slots(prices, run.coarse, run.problem)
     if run.status is None and any(telescope.split > 1 for telescope in run.problem.telescopes):
         run.prices = refined(run.problem, run.prices, run.control, FINAL_ROUND)
     if run.status is None:
         run.prove("prices", bound_at(run.problem, run.prices))
-
-
-def _construct(run: Run) -> None:
-    """Build each route in two ways from what the prices choose, and keep the better."""
-    search = run.search
-    everything = np.arange(len(search.routes))
-    search.restore(run.nothing)
-    dispatch(search, everything, stretch=1.15)
-    search.polish()
-    run.keep("dispatch")
-    for index in everything:
-        for rebuild in (lambda i: dispatch(search, [i], stretch=1.4), search.follow):
-            if run.status is None:
-                search.restore(run.best)
-                search.remove(np.unique(search.routes[index].candidate))
-                rebuild(index)
-                search.polish([index])
-                run.keep("rebuilding")
-
-
-def _improve(run: Run, patience: int) -> None:
-    search, stalled = run.search, 0
-    search.restore(run.best)
-    while run.status is None and stalled < patience and search.work < MOST_WORK:
-        before, work = run.best.worth, min(ROUND_WORK, 200 + 40 * len(search.schedule))
-        shake(search, work)
-        search.polish()
-        reshape(search, work)
-        run.keep("search")
-        stalled = 0 if run.best.worth > before * (1 + STALLED) else stalled + 1
 
 
 def _finished(run: Run) -> Schedule:
