@@ -59,8 +59,7 @@ def make_plan(
     source, resolution = None, None
     if target is not None:
         finer = FINER_FOR_FREE_POINTING if settings["free_pointing"] else 1
-        observers = request.observers.values()
-        resolution = Resolution.for_search(target.skymap, observers, settings["nside"], finer)
+        resolution = Resolution.for_search(target, request.channels, settings["nside"], finer)
         source = _source(request, target, resolution)
 
     earlier = None if warm_start is None else _still_to_come(warm_start, request)

@@ -107,7 +107,9 @@ def _without_trifles(problem: Problem, on_map: np.ndarray) -> tuple[Problem, np.
     """Leave out the fields that could add next to nothing, and make the bound allow for them."""
     if not on_map.any():
         return problem, np.arange(len(problem))
-    most = problem.narrowed(np.full(len(problem), problem.levels - 1), 1, 1).gains(problem.floor)[:, 0]
+    most = problem.narrowed(np.full(len(problem), problem.levels - 1), 1, 1).gains(problem.floor)[
+        :, 0
+    ]
     trifle = TRIFLE * most[on_map].max()
     order = np.flatnonzero(on_map)[np.argsort(most[on_map], kind="stable")]
     dropped = order[np.cumsum(most[order]) <= 10 * trifle]
@@ -225,5 +227,8 @@ def _joined(parts: Sequence[Candidates], edges: int) -> Candidates:
         name: [getattr(part, name) for part in parts] for name in Candidates.__dataclass_fields__
     }
     return Candidates(
-        **{k: padded_windows(v) if k == "windows" else np.concatenate(v) for k, v in columns.items()}
+        **{
+            k: padded_windows(v) if k == "windows" else np.concatenate(v)
+            for k, v in columns.items()
+        }
     )

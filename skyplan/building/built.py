@@ -38,10 +38,7 @@ class Built:
         schedule = schedule[np.argsort(schedule.start, kind="stable")]
         places = self.kept[schedule.candidate]
         which = np.searchsorted(self.starts, places, "right") - 1
-        rows = [
-            (self.offers[k], j - self.starts[k])
-            for k, j in zip(which, places, strict=True)
-        ]
+        rows = [(self.offers[k], j - self.starts[k]) for k, j in zip(which, places, strict=True)]
         return Itinerary(
             program=np.array([o.program.name for o, _ in rows], str),
             bands=np.array([o.setup.label for o, _ in rows], str),

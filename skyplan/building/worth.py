@@ -13,7 +13,8 @@ from ..source.joint import detection_probability
 from .ladders import Ladder
 from .offers import Offers
 
-#: The most that a chance q bends downward, per squared width: this, and also `BEND_PER_Q` times q.
+#: The most that a chance q bends downward, per squared width: `BEND`, and also q - 1/2 for a normal
+#: distribution or `BEND_PER_Q` times q for a mixture of them.
 BEND, BEND_PER_Q = 0.242, 0.295
 
 
@@ -115,6 +116,7 @@ class _Curve:
             self.kinked = (depths[:, :-1] < cap[:, None]) & (depths[:, 1:] > cap[:, None])
             self.steps = np.diff(np.where(np.isinf(self.depths), 0, self.depths))
             width = np.hypot(source.brightness[channel].smoothness, source.spread[points])
+            self.exact = width == 0
             self.bend = 1 / (8 * np.maximum(width, 1e-9) ** 2)
 
     def climb(self, level: int) -> tuple[np.ndarray, np.ndarray]:
@@ -122,8 +124,11 @@ class _Curve:
         chance = self.source.chance(self.channel, self.depths[:, level][self.owner], self.points)
         above, self.last = chance - self.last, chance
         if level and self.source.photometric:
-            squared = np.where(self.kinked[:, level - 1], 1e30, self.steps[:, level - 1] ** 2)
-            sag = squared[self.owner] * self.bend * np.minimum(BEND, BEND_PER_Q * chance)
+            squared = self.steps[:, level - 1] ** 2
+            normal = len(self.source.brightness[self.channel].means) == 1
+            most = np.clip(chance - 0.5 if normal else BEND_PER_Q * chance, 0, BEND)
+            sag = squared[self.owner] * self.bend * most
+            sag[self.kinked[:, level - 1][self.owner] | self.exact] = np.inf
             above = np.minimum(above, sag)
         return chance, above
 

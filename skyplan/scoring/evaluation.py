@@ -49,9 +49,7 @@ class Evaluation:
     @classmethod
     def of(cls, search: Search, target: Target, resolution: Resolution | None = None) -> Evaluation:
         channels = search.channels()
-        resolution = resolution or Resolution.for_search(
-            target.skymap, (channel.observer for channel in channels)
-        )
+        resolution = resolution or Resolution.for_search(target, channels)
         source = Source(target, resolution.samples(target.skymap), channels)
         depths = deepest(source, search.looks(source))
         total = probability(source, depths)

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..constraints.errors import SkyplanWarning
-from ..observers.observer import Observer
 from ..sky import Samples, SkyMap
+from ..target import Channel, Target
 
 #: Points wanted in the smallest footprint, at the edge of the 50% region.
 POINTS_PER_FIELD = 600
-FEWEST, MOST = 60_000, 150_000
+FEWEST, MOST = 60_000, 300_000
+#: Points cost little with no depths to work out, and gaps between chips need many.
+FINER_FOR_COVERAGE = 3
+#: The most where depths in several bands compete, and each point is then a region of its own.
+MOST_UNMERGED = 90_000
 
 
 class Resolution(NamedTuple):
@@ -25,11 +29,15 @@ class Resolution(NamedTuple):
 
     @classmethod
     def for_search(
-        cls, skymap: SkyMap, observers: Iterable[Observer], nside: int | None = None, finer: int = 1
+        cls, target: Target, channels: Sequence[Channel], nside: int | None = None, finer: int = 1
     ) -> Resolution:
+        skymap, observers = target.skymap, [channel.observer for channel in channels]
+        most = MOST_UNMERGED if target.luminosity is not None and len(channels) > 1 else MOST
         areas = [o.footprint.area.value for o in observers if o.footprint is not None]
         in_a_field = min(areas, default=np.inf) * skymap.density_at(0.5)
-        count = finer * int(np.clip(POINTS_PER_FIELD / in_a_field, FEWEST, MOST))
+        if target.luminosity is None:
+            finer *= FINER_FOR_COVERAGE
+        count = finer * int(np.clip(POINTS_PER_FIELD / in_a_field, FEWEST, most))
         if nside is None and count * in_a_field < 2 and getattr(skymap, "completeness", 0) < 1:
             warnings.warn(
                 f"a field holds about {in_a_field:.1g} of the probability of {skymap.name}, too "

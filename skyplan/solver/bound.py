@@ -18,7 +18,7 @@ from .problem import Floats, Ints, Problem
 from .timetable import Batch, batches, budget_capacities, capacities, quickest
 
 #: A range of depths is halved until its profit is known to within this share of its cost.
-CLOSE = 0.002
+CLOSE = 0.001
 
 
 def bound_at(problem: Problem, prices: Prices) -> float:

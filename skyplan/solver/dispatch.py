@@ -16,13 +16,13 @@ import numpy as np
 from .control import Control
 from .prices import Prices
 from .problem import Floats, Ints, Problem, Schedule
-from .timetable import batches, capacities
 from .search import Search
+from .timetable import batches, capacities
 
 #: The weight in a candidate's merit of the relaxation's taking it, and of its being near the route.
 TRUST, NEARNESS = 0.3, 3
 #: A slot suits a visit if it raises the candidate's cost by less than this share.
-REGRET = 0.1
+REGRET = 0.04
 #: Overheads kept between a visit's due time and the cadence before the next one's.
 PLAY = 10
 #: Seconds kept in hand before each due time, and how far ahead too much work is shed.
@@ -48,7 +48,9 @@ def dispatch(
         favour[mine] *= _nearness(search, index, mine)
         search.remove(np.unique(search.routes[index].candidate))
     levels = np.array([search.offer(j, hope=1.0)[1] for j in pool], int)
-    wishes = preferences(problem, prices, pool, np.where(taken[pool] > 0.02, share[pool].argmax(axis=1), levels))
+    wishes = preferences(
+        problem, prices, pool, np.where(taken[pool] > 0.02, share[pool].argmax(axis=1), levels)
+    )
     heap = [(-np.inf, j) for j in sorted(wishes)]
     while heap and not search.control.stopped:
         _, j = heapq.heappop(heap)
@@ -76,9 +78,9 @@ def _nearness(search: Search, index: int, pool: Ints) -> Floats:
 
 
 class Visits(NamedTuple):
-    """One candidate's visits: the slots that suit each, when each may start, and is due to end."""
+    """One candidate's visits: each one's regret in each slot, when each may start, and is due to end."""
 
-    suits: Floats
+    regret: Floats
     release: Floats
     due: Floats
 
@@ -91,14 +93,17 @@ def preferences(problem: Problem, prices: Prices, pool: Ints, level: Floats) -> 
         edges, j = part.telescopes[batch.telescope].edges, batch.members
         by_slot, _ = batch.durations(part, level[j, None])
         price = prices.per_second(batch.telescope, batch.account)
-        suits = np.array(list(batch.regrets(by_slot[..., 0] * price[:, None]))) <= REGRET
+        regret = np.array(list(batch.regrets(by_slot[..., 0] * price[:, None])))
+        suits = regret <= REGRET
         release = np.maximum(edges[suits.argmax(axis=1)], c.windows[j, 0, 0])
         due = np.minimum(edges[len(edges) - 1 - suits[:, ::-1].argmax(axis=1)], c.closes[j])
-        lag = np.arange(batch.visits)[:, None] * (c.cadence[j] + c.shortest[j] + PLAY * c.overhead[j])
+        lag = np.arange(batch.visits)[:, None] * (
+            c.cadence[j] + c.shortest[j] + PLAY * c.overhead[j]
+        )
         release = lag + np.maximum.accumulate(release - lag)
         due = lag + np.minimum.accumulate((due - lag)[::-1])[::-1]
         for i in np.flatnonzero(suits.any(axis=1).all(axis=0)):
-            found[int(pool[j[i]])] = Visits(suits[..., i], release[:, i], due[:, i])
+            found[int(pool[j[i]])] = Visits(regret[..., i], release[:, i], due[:, i])
     return found
 
 
@@ -116,7 +121,9 @@ class Timeline:
     def admit(self, j: int, level: float, visits: Visits) -> bool:
         c, edges = self.problem.candidates, self.telescope.edges
         length = self._lengths(np.array([j]), level, (edges[:-1] + edges[1:]) / 2)
-        takes = np.median(length[visits.suits.any(axis=0)]) + self.stretch * c.overhead[j]
+        takes = (
+            np.median(length[(visits.regret <= REGRET).any(axis=0)]) + self.stretch * c.overhead[j]
+        )
         if self.unspent[c.account[j]] < takes * c.visits[j]:
             return False
         first = np.searchsorted(edges, visits.release, "right")
@@ -143,10 +150,10 @@ class Timeline:
             return Schedule.empty()
         c, edges = self.problem.candidates, self.telescope.edges
         chosen, levels, takes, wishes = zip(*self.chosen, strict=True)
-        suits, release, due = (np.concatenate(column) for column in zip(*wishes, strict=True))
+        regret, release, due = (np.concatenate(column) for column in zip(*wishes, strict=True))
         rank = np.repeat(np.arange(len(chosen)), c.visits[list(chosen)])
         order = np.argsort(due, kind="stable")
-        rank, suits, release, due = rank[order], suits[order], release[order], due[order]
+        rank, regret, release, due = rank[order], regret[order], release[order], due[order]
         j, level, takes = (np.array(column)[rank] for column in (chosen, levels, takes))
         visits_of = np.split(np.argsort(rank, kind="stable"), np.cumsum(np.bincount(rank))[:-1])
         due_usable = np.interp(due, edges, self.usable)
@@ -187,7 +194,9 @@ class Timeline:
             ahead = (due_usable[ready] - due_usable[ready[waits <= waits.min() + 1][0]]) / typical
             late = np.clip((typical + move + BUFFER_S - room) / typical, 0, 1)
             cost += 0.5 * late * c.overhead[j[ready]] * np.maximum(ahead, 0)
-            cost += 10 * typical * (~suits[ready, slot] & (begins < due[ready])) + 2 * waits
+            cost += (
+                4 * typical * np.minimum(regret[ready, slot], 2) * (begins < due[ready]) + 2 * waits
+            )
             cost += c.overhead[j[ready]] * (due_usable[ready] - now) / self.usable[-1]
             best = (cost + 0.02 * c.overhead[j[ready]] * random.random(len(ready))).argmin()
             visit = ready[best]

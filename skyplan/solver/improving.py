@@ -12,33 +12,38 @@ from .dispatch import dispatch
 from .run import Run
 from .shaking import reshapable, reshape, shake
 
-#: The most effort for one round of local search, in units of `Search.work`.
+#: Routes with more visits than this are not worth building a second time.
+MOST_INSERTED = 250
+#: The usual effort for one round of local search, in units of `Search.work`.
 ROUND_WORK = 1200
 #: The search ends when it expects less than this share of the worth for a unit of work.
-LEAST_RETURN = 2.5e-7
+LEAST_RETURN = 4e-7
 
 
 @dataclass
 class Method:
     name: str
     apply: Callable[[], None]
-    #: The gain expected of its next use, as a share of the worth, and the work of its last.
+    #: The gain expected of its next use, as a share of the worth, and the work that it takes.
     gain: float
-    work: float = 0.0
+    work: float
 
 
 def improve(run: Run, most_work: float) -> None:
     """Search until the gap closes, no method promises enough, or `most_work` is spent in all."""
     search, hope = run.search, (run.gap - run.options.gap) / 8
     search.restore(run.best)
-    methods = [Method("search", partial(_shake, run), 2 * hope)]
-    for index in range(len(search.routes)):
+    methods = [Method("search", partial(_shake, run), 2 * hope, _shake_work(run))]
+    for index, route in enumerate(search.routes):
         part = hope / len(search.routes)
-        methods.append(Method("dispatch", partial(_dispatch, run, index), part))
+        methods.append(
+            Method("dispatch", partial(_dispatch, run, index), part, 99 + 5 * len(route))
+        )
         if reshapable(search, index):
-            methods.append(Method("reshaping", partial(_reshape, run, index), part))
+            work = min(ROUND_WORK, 100 + 30 * len(route))
+            methods.append(Method("reshaping", partial(reshape, search, index, work), part, work))
     while run.status is None and search.work < most_work:
-        method = max(methods, key=lambda each: each.gain / max(each.work, 1e-9))
+        method = max(methods, key=lambda each: each.gain / each.work)
         if method.gain < LEAST_RETURN * method.work:
             return
         search.restore(run.best)
@@ -58,7 +63,7 @@ def construct(run: Run) -> None:
     search.polish()
     run.keep("dispatch")
     for index in every:
-        if run.status is None:
+        if run.status is None and len(run.best.routes[index]) <= MOST_INSERTED:
             search.restore(run.best)
             search.remove(np.unique(search.routes[index].candidate))
             search.follow(index)
@@ -66,8 +71,14 @@ def construct(run: Run) -> None:
             run.keep("insertion")
 
 
+def _shake_work(run: Run) -> float:
+    """Longer routes take longer to polish, so their rounds are longer too."""
+    visits = len(run.search.schedule)
+    return min(100 + 15 * visits, ROUND_WORK + 2 * visits)
+
+
 def _shake(run: Run) -> None:
-    shake(run.search, min(ROUND_WORK, 100 + 15 * len(run.search.schedule)))
+    shake(run.search, _shake_work(run))
     run.search.polish()
 
 
@@ -75,7 +86,3 @@ def _dispatch(run: Run, index: int) -> None:
     search = run.search
     dispatch(search, [index], search.random.uniform(1.0, 1.25), run.guide, noise=0.04)
     search.polish([index])
-
-
-def _reshape(run: Run, index: int) -> None:
-    reshape(run.search, index, min(ROUND_WORK, 100 + 30 * len(run.search.routes[index])))

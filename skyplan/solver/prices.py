@@ -22,6 +22,8 @@ ROUNDS = ((0.15, 1.0), (0.06, 0.6), (0.025, 0.3), (0.012, 0.15), (0.006, 0.0), (
 #: Table entries that one step may go through, and the levels that stay in play in any case.
 STEP_WORK, FEWEST_LEVELS = 2e5, 5
 FINAL_ROUND = ((0.005, 0.0),)
+#: A level stays in play if it would be the best at this share of its cost.
+CLOSE = 0.97
 STEPS, MOMENTUM = 50, 0.8
 
 
@@ -89,7 +91,7 @@ def first_prices(problem: Problem) -> Prices:
     )
     seconds, gains = quickest(problem), problem.alone / groups
     c, rate = problem.candidates, (gains / seconds).max() + 1e-300
-    trial = rate * np.geomspace(1, 1e-6, 61)
+    trial = rate * np.geomspace(1, 1e-6, 31)
     for index, capacity in enumerate(capacities(problem)):
         mine = c.telescope == index
         gain, time = gains[mine], seconds[mine]
@@ -126,20 +128,35 @@ def refined(
         active = np.flatnonzero(merit > min(1, merit.max()) * nearly)
         if not len(active):
             break
-        best = np.where(merit > 1, (gains - costs).argmax(axis=1), (gains / costs).argmax(axis=1))
-        part = part.subset(active)
+        part, gains, costs = part.subset(active), gains[active], costs[active]
         count = min(max(int(STEP_WORK / _work(part)), FEWEST_LEVELS), problem.levels)
-        stride = max(int(span * (problem.levels - 1) / (count - 1)), 1)
-        last_first = problem.levels - 1 - stride * (count - 1)
-        first = np.clip(best[active] - stride * (count // 2), 0, last_first)
+        first, stride = _levels_in_play(gains, costs, count, span)
         steps = int(np.clip(STEPS * 3 * STEP_WORK / (count * _work(part)), STEPS / 2, STEPS))
         market = _Market(part.narrowed(first, stride, count), supply)
         found = market.run(prices, softness, steps, control)
         share = np.zeros_like(prices.share)
-        share[hopeful[active, None], first[:, None] + stride * np.arange(count)] = found.share
+        share[hopeful[active, None], (first + stride * np.arange(count)[:, None]).T] = found.share
         before, prices = prices, replace(found, share=share)
     # Each round overshoots a little where the best levels were not in play, the next one back.
     return prices.halfway_to(before) if len(rounds) > 1 else prices
+
+
+def _levels_in_play(gains: Floats, costs: Floats, count: int, span: float) -> tuple[Ints, Ints]:
+    """For each candidate, the first of `count` levels and their stride, around those that pay."""
+    last, merit = gains.shape[1] - 1, gains / costs
+    paying = merit.max(axis=1, keepdims=True) > 1
+    best = np.where(paying, gains - costs, merit).argmax(axis=1)
+    profit = np.take_along_axis(gains - costs, best[:, None], axis=1)
+    close = np.where(
+        paying, gains - CLOSE * costs >= profit, merit >= CLOSE * merit.max(1)[:, None]
+    )
+    low, high = close.argmax(axis=1), last - close[:, ::-1].argmax(axis=1)
+    stride = np.ceil(np.maximum(high - low, span * last - count) / (count - 1))
+    stride = np.clip(stride, 1, last // (count - 1)).astype(int)
+    first = best - stride * np.round((best - (low + high) / 2) / stride + (count - 1) / 2).astype(
+        int
+    )
+    return np.clip(first, 0, last - stride * (count - 1)), stride
 
 
 def on_finer_slots(prices: Prices, coarse: Problem, problem: Problem) -> Prices:

@@ -236,10 +236,10 @@ class Problem:
         telescopes = (replace(t, edges=t.edges[:: t.split], split=1) for t in self.telescopes)
         return replace(self, telescopes=tuple(telescopes), candidates=replace(c, **terms))
 
-    def narrowed(self, first: Ints, stride: int, count: int) -> Problem:
+    def narrowed(self, first: Ints, stride: Any, count: int) -> Problem:
         """The same problem, with `count` levels for each candidate, from its `first`."""
         every, c = np.arange(len(self)), self.candidates
-        levels = first[self.owner] + stride * np.arange(count)[:, None]
+        levels = (first + stride * np.arange(count)[:, None])[:, self.owner]
         ends = {
             "shallowest": self.depth(every, first),
             "deepest": self.depth(every, first + stride * (count - 1)),

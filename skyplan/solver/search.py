@@ -19,7 +19,6 @@ from .route import Route
 from .stretch import stretched
 from .timetable import quickest
 
-
 #: A candidate's true cost, once known, counts for at most this many times its least: the move to a
 #: lone field is shared with the neighbours that will follow it.
 DEAREST = 1.25
@@ -57,7 +56,10 @@ class Search:
         self.prices, self.costs = prices, prices.least_rates(problem) * quickest(problem)
 
     def reprice(self, prices: Prices) -> None:
-        self.prices, self.costs = prices, prices.costs_where_hopeful(self.problem, self.problem.alone, 0.2)
+        self.prices, self.costs = (
+            prices,
+            prices.costs_where_hopeful(self.problem, self.problem.alone, 0.2),
+        )
 
     @property
     def feasible(self) -> bool:
@@ -140,7 +142,14 @@ class Search:
                 return placement
         return self.placed(j, 0.0) if self.routes[c.telescope[j]].telescope.depths_vary else None
 
-    def fill(self, pool: Ints, patience: int, least: float = 0.0, favour: Floats | None = None, hope: float = 0.4) -> None:
+    def fill(
+        self,
+        pool: Ints,
+        patience: int,
+        least: float = 0.0,
+        favour: Floats | None = None,
+        hope: float = 0.4,
+    ) -> None:
         """Add candidates, best gain for the cost first, until `patience` in a row do not fit.
 
         A telescope stops on its own. Nothing is added that gains less than `least` times its cost.
@@ -204,9 +213,13 @@ class Search:
         found = []
         for index in range(len(self.routes)) if indices is None else indices:
             mine = np.flatnonzero((c.telescope == index) & (ceiling > 0))
-            mine = mine[np.argsort(-ceiling[mine], kind="stable")[: 2 * count + 2 * len(self.routes[index])]]
+            mine = mine[
+                np.argsort(-ceiling[mine], kind="stable")[: 2 * count + 2 * len(self.routes[index])]
+            ]
             merit = np.array([self.offer(j, 1.0)[0] for j in mine])
-            found.append(mine[np.argsort(-merit, kind="stable")[: min(count, np.count_nonzero(merit))]])
+            found.append(
+                mine[np.argsort(-merit, kind="stable")[: min(count, np.count_nonzero(merit))]]
+            )
         return np.concatenate(found)
 
     def tidy(self, indices: Iterable[int] | None = None) -> None:

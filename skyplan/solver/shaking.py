@@ -43,7 +43,9 @@ def _time_prices(search: Search, index: int) -> Floats:
     """The price of a second at each visit of a route."""
     route, prices = search.routes[index], search.prices
     slot = np.searchsorted(route.telescope.edges[1:-1], route.start, "right")
-    return prices.time[index][slot] + prices.budget[search.problem.candidates.account[route.candidate]]
+    return (
+        prices.time[index][slot] + prices.budget[search.problem.candidates.account[route.candidate]]
+    )
 
 
 def _costs(search: Search) -> list[Floats]:

@@ -17,7 +17,9 @@ class Timing:
         self.owner = np.repeat(np.arange(len(c)), c.visits)
         self.opens, self.closes = c.windows[:, 0, 0], c.closes
         self.exposure = model.variables(len(c), most=c.longest)
-        self.start = model.variables(len(self.owner), self.opens[self.owner], self.closes[self.owner])
+        self.start = model.variables(
+            len(self.owner), self.opens[self.owner], self.closes[self.owner]
+        )
         self._exposure_limits()
         self._cadence()
         self._field_of_regard()
