@@ -94,8 +94,18 @@ def add_solver_options(parser: ArgumentParser, *, jobs: bool = True) -> None:
     add("--formulation", metavar="NAME", help="default, or paper for that of Singer et al. 2025")
     add("--solver", metavar="NAME", help="highs (the default), scip or cplex")
     if jobs:
-        add("-j", "--jobs", metavar="N", help="the solver's threads; 0 for all cores (default: 1)")
-    add("--memory", metavar="SIZE", help="memory limit, like 2GiB")
+        add(
+            "-j",
+            "--jobs",
+            metavar="N",
+            help="threads of HiGHS and CPLEX, or 0 for all cores; skyplan's own search uses one "
+            "(default: 1)",
+        )
+    add(
+        "--memory",
+        metavar="SIZE",
+        help="limit on the model's tables and on SCIP's and CPLEX's trees, like 2GiB",
+    )
     add("--seed", metavar="N", help="of the search's random choices (default: 0)")
 
 
