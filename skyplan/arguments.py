@@ -6,10 +6,9 @@ import datetime as dt
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import reduce
-from operator import add
 from typing import Any
 
+import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time, TimeDelta
@@ -31,7 +30,13 @@ class Arguments:
     """The target, the times and the past of one call, checked."""
 
     def __init__(
-        self, programs: tuple[Program, ...], target: Any, event_time: Any, start: Any, observed: Any
+        self,
+        programs: tuple[Program, ...],
+        target: Any,
+        event_time: Any,
+        start: Any,
+        observed: Any,
+        planned: Any = None,
     ) -> None:
         self.programs, self.target = programs, None if target is None else as_target(target)
         if self.target is not None:
@@ -45,8 +50,7 @@ class Arguments:
             instant(start, "start") if event_time is None else instant(event_time, "event_time")
         )
         self.start_s = None if start is None else instant(start, "start")
-        past = observed if isinstance(observed, list | tuple) else [observed]
-        self.past = [each for each in past if each is not None]
+        self.past, self.planned = _listed(observed, "observed"), _listed(planned, "planned")
         self.earlier_plan = next((each for each in self.past if isinstance(each, Plan)), None)
 
     def request(
@@ -85,32 +89,39 @@ class Arguments:
         )
 
     def _observed(self) -> Observations | None:
-        """The exposures that had begun by the start. One that is under way is left to finish."""
-        parts = []
-        for each in self.past:
-            if isinstance(each, Plan):
-                if self.start_s is None:
-                    raise InputError(
-                        "to carry on from a plan, give the present time: --start, or start="
-                    )
-                before = each._request.observed
-                each = each.observations if before is None else before + each.observations
-            elif not isinstance(each, Observations):
-                raise InputError("observed takes a Plan or Observations; see Observations.read")
-            parts.append(each)
-        if not parts:
-            return None
-        ours = {program.observer.name: program.observer for program in self.programs}
-        observed = reduce(add, parts, Observations(observers=ours))
-        began_s = to_clock(observed.start)
-        if (began_s < self.origin_s - SLACK_S).any() and self.target is not None:
-            # The source was not there yet.
-            observed, began_s = (x[began_s >= self.origin_s - SLACK_S] for x in (observed, began_s))
+        """What others will do, and what had begun by the start: an exposure under way finishes."""
+        if self.earlier_plan is not None and self.start_s is None:
+            raise InputError("to carry on from a plan, give the present time: --start, or start=")
+        logged = self._joined([each for each in self.past if isinstance(each, Observations)])
+        past = self._joined([each for each in self.past if isinstance(each, Plan)])
+        # A log knows better than a plan what its telescope did, up to its last exposure.
+        for name in np.unique(logged.observer):
+            last_s = (to_clock(logged.start) + logged.duration_s)[logged.observer == name].max()
+            middle_s = to_clock(past.start) + past.duration_s / 2
+            past = past[(past.observer != name) | (middle_s > last_s)]
+        past = logged + past
+        began_s = to_clock(past.start)
         if self.start_s is not None:
-            observed = observed[began_s < self.start_s - SLACK_S]
-        elif len(observed):
+            past = past[began_s < self.start_s - SLACK_S]
+        elif len(past):
             self.start_s = float(began_s.max())
-        return observed if len(observed) else None
+        made = self._joined([past, *self.planned])
+        began_s = to_clock(made.start)
+        # A plan holds what was observed before it, which may be given again.
+        places = made.coords.ra.deg.round(3), made.coords.dec.deg.round(3)
+        keys = np.rec.fromarrays([made.observer, made.band, began_s.round(2), *places])
+        rows = np.sort(np.unique(keys, return_index=True)[1])
+        if self.target is not None:  # Before the event there was no source to see.
+            rows = rows[(began_s[rows] >= self.origin_s - SLACK_S) | (made.target[rows] != "")]
+        return made[rows] if len(rows) else None
+
+    def _joined(self, searches: list[Plan | Observations]) -> Observations:
+        joined = Observations(observers={p.observer.name: p.observer for p in self.programs})
+        for each in searches:
+            if isinstance(each, Plan) and each._request.observed is not None:
+                joined += each._request.observed
+            joined += each.observations if isinstance(each, Plan) else each
+        return joined
 
     def _pointing(self, given: Mapping[str, Any], event_time: Time) -> dict[str, Any]:
         observers = {program.observer.name: program.observer for program in self.programs}
@@ -132,6 +143,13 @@ class Arguments:
             roll = observers[name].roll(coord, event_time) if roll is None else roll
             angles[name] = tuple(pointing_angles(coord, roll)[:, 0].tolist())
         return angles
+
+
+def _listed(given: Any, name: str) -> list[Plan | Observations]:
+    searches = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(each, Plan | Observations) for each in searches):
+        raise InputError(f"{name} takes a Plan or Observations; see Observations.read")
+    return searches
 
 
 def _is_date(value: Any) -> bool:

@@ -115,7 +115,7 @@ class _Sky:
 
         useful = near[gains[near] > 0]
         useful = useful[:: len(useful) // MOST_POINTS + 1]
-        turning = observer.roll_range.value > 0
+        turning = bool(observer.roll_range.value > 0)
         best = _climb(_footprint(field), frame, source.samples.xyz[useful], gains[useful], turning)
         if best is frame:
             return 0.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from astropy.table import QTable
 from .building.build import build
 from .building.built import Built
 from .building.itinerary import Itinerary
-from .building.points import progress_of
+from .building.points import worth_of_points
 from .constraints.errors import InputError
 from .freepointing import moved
 from .plans import Plan
@@ -36,6 +36,8 @@ from .target import Target
 #: Moving fields would soon learn where the points of a coarser sampling lie.
 FINER_FOR_FREE_POINTING = 3
 FREE_POINTING_ROUNDS = 8
+#: The time limit, for each setup, below which the model shrinks; and how far it may.
+FULL_EFFORT_S, LEAST_EFFORT = 8.0, 0.12
 
 
 @dataclass(frozen=True)
@@ -56,16 +58,26 @@ def make_plan(
     control: Control,
     warm_start: Plan | None = None,
 ) -> Plan:
+    # A short time limit buys a smaller model, and leaves time to write the plan out and check it.
+    setups = sum(len(program.setups) for program in request.programs)
+    effort = float(np.clip(control.remaining_s / (FULL_EFFORT_S * setups), LEAST_EFFORT, 1))
+    control.timelimit_s -= min(control.remaining_s / 10, 0.4 * setups)
     source, resolution = None, None
     if target is not None:
         finer = FINER_FOR_FREE_POINTING if settings["free_pointing"] else 1
-        resolution = Resolution.for_search(target, request.channels, settings["nside"], finer)
+        resolution = Resolution.for_search(
+            target, request.channels, settings["nside"], finer * effort
+        )
         source = _source(request, target, resolution)
 
     earlier = None if warm_start is None else _still_to_come(warm_start, request)
     paper = settings["formulation"] == "paper"
     max_fields = None if paper else settings["max_fields"]
-    built = build(request, source, earlier and earlier.fields(), max_fields, settings.memory_mb)
+    if effort < 0.5:
+        max_fields = min(max_fields or np.inf, round(500 + 4000 * effort))
+    built = build(
+        request, source, earlier.fields() if earlier else None, max_fields, settings.memory_mb
+    )
     cutoff = 0.0 if target is None or request.blocks else settings["cutoff"] * target.priority
     options = Options(
         backend=backend_named(settings["solver"]),
@@ -77,7 +89,9 @@ def make_plan(
         seed=settings["seed"] % 2**31,
         model_path=settings.model_path,
     )
-    solution = solve(built.problem, options, control, earlier and built.schedule(request, earlier))
+    solution = solve(
+        built.problem, options, control, built.schedule(request, earlier) if earlier else None
+    )
     solution = solution._replace(bound=built.true_bound(solution.bound))
     if solution.bound < cutoff:
         solution = solution._replace(schedule=Schedule.empty(), status="cutoff")
@@ -87,23 +101,20 @@ def make_plan(
         solution = solution._replace(status=control.why_stopped or solution.status)
 
     table, chance = tabulate(request, itinerary, source)
-    taken = set(itinerary.target.tolist())
-    priorities = [
-        b.priority for b in request.blocks if b.name in taken or not progress_of(request, b)[0]
-    ]
     args = {
         "target": None if target is None else target.describe(),
         **request.describe(),
-        "resolution": resolution and resolution._asdict(),
+        "resolution": resolution and asdict(resolution),
         "scheduler": settings.record,
     }
     table.meta = {
         "format_version": FORMAT_VERSION,
         "skyplan_version": version("skyplan"),
-        "objective_value": chance * (0 if target is None else target.priority) + sum(priorities),
+        "objective_value": chance * (0 if target is None else target.priority)
+        + worth_of_points(request, itinerary.target),
         "probability": chance,
         "best_bound": float(solution.bound),
-        "bound_scope": _scope(settings, max_fields),
+        "bound_scope": _scope(settings, max_fields, built),
         "solution_status": solution.status,
         "solution_time": control.elapsed_s * u.s,
         "total_time": _total_time(table, request),
@@ -145,13 +156,10 @@ def _freed(
     bound: float,
 ) -> Itinerary:
     """Move the fields off the grid and share the time out anew, for as long as that pays."""
-    priorities = {block.name: block.priority for block in request.blocks}
 
     def worth(trial: Itinerary) -> float:
         chance = probability(source, deepest(source, trial.search(request).looks(source)))
-        return source.target.priority * chance + sum(
-            priorities.get(t, 0) for t in set(trial.target)
-        )
+        return source.target.priority * chance + worth_of_points(request, trial.target)
 
     best = worth(itinerary)
     for _ in range(FREE_POINTING_ROUNDS):
@@ -170,8 +178,8 @@ def _freed(
     return itinerary
 
 
-def _scope(settings: Settings, max_fields: int | None) -> str:
-    scope = "all fields" if max_fields is None else f"the {max_fields} most probable fields"
+def _scope(settings: Settings, max_fields: int | None, built: Built) -> str:
+    scope = f"the {max_fields} most probable fields" if built.capped else "all fields"
     return f"{scope} of the grid" if settings["free_pointing"] else scope
 
 

@@ -123,7 +123,10 @@ def request_from(args: Mapping[str, Any], folder: str | os.PathLike[str] = ".") 
 
     def program(values: dict[str, Any]) -> Program:
         constraints = [constraint_from(rule, folder) for rule in values["constraints"]]
-        rebuilt = {"observer": observers[values["observer"]], "constraints": constraints}
+        rebuilt: dict[str, Any] = {
+            "observer": observers[values["observer"]],
+            "constraints": constraints,
+        }
         return Program(**values | rebuilt)
 
     return Request(

@@ -46,7 +46,8 @@ class Scheduler:
     gap
         Stop once the plan is proven to be within this share of the best possible.
     timelimit
-        Stop by then, with the best plan so far. Without one the search ends when it stalls.
+        Stop by then, with the best plan so far. Without one the search ends when it stalls. A
+        limit of a few seconds also samples the map more coarsely and uses fewer fields.
     cutoff
         Give up, with an empty plan, once no plan can reach this probability.
     free_pointing
@@ -57,8 +58,12 @@ class Scheduler:
         Sample the map on these HEALPix pixels. By default the sampling follows the probability.
     time_step
         How often to sample constraints that only say yes or no, such as your own; 1 min.
-    jobs, memory, seed
-        Threads and memory for the solver, and the seed of its random choices.
+    jobs
+        Threads for HiGHS or CPLEX, or 0 for all. The search around them uses one.
+    memory
+        A limit on the model's tables, and on the search trees of SCIP and CPLEX.
+    seed
+        Of the search's random choices.
     """
 
     programs: Any
@@ -115,6 +120,7 @@ class Scheduler:
         blocks: Iterable[Block] = (),
         start: Any = None,
         observed: Observations | Plan | Iterable[Observations | Plan] | None = None,
+        planned: Observations | Plan | Iterable[Observations | Plan] | None = None,
         pointing: Mapping[str, Any] | None = None,
         warm_start: Plan | None = None,
         progress: Callable[[Progress], None] | None = None,
@@ -137,7 +143,10 @@ class Scheduler:
             The present time: nothing is planned before it. With `blocks` alone, it is what the
             deadline counts from.
         observed
-            Exposures already made. Of a `Plan`, those that began before `start`.
+            Exposures already made. Of a `Plan`, those that began before `start`, and after the
+            last exposure of any log of the same telescope.
+        planned
+            What other telescopes are going to observe, which counts as if it had been.
         pointing
             Where telescopes point as the plan begins, by name: a SkyCoord, or one and a roll.
             By default each is where it last observed, or else anywhere that it likes.
@@ -149,7 +158,7 @@ class Scheduler:
             Save the MILP to this ``.lp`` or ``.mps`` file.
         """
         control = self._control(progress)
-        given = Arguments(self.programs, target, event_time, start, observed)
+        given = Arguments(self.programs, target, event_time, start, observed, planned)
         step_s = None if self.time_step is None else float(self.time_step.value)
         request = given.request(delay, deadline, blocks, pointing, step_s)
         if write_model is not None:

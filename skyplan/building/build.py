@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import groupby
 from operator import add
 
 import numpy as np
@@ -39,68 +40,77 @@ def build(
     memory_mb: float | None = None,
 ) -> Built:
     """The problem on each program's grid and on its `extra` pointings, by name."""
-    offers: list[Offers] = []
-    for name in request.observers:
-        for program in (p for p in request.programs if p.observer.name == name):
-            if source is not None:
-                mine = (extra or {}).get(program.name)
-                offers += field_offers(request, program, source, mine, max_fields)
-            offers += block_offers(request, program)
-    offers = [
-        kept for each in offers if len(kept := each.feasible(request.allowance_s(each.program)))
-    ]
-
-    floor, regions = np.zeros((1, 1)), None
+    offers, capped = _offers(request, source, extra or {}, max_fields)
+    sky = None
     if source is not None:
         history = Search.of(request.observed, request.event_time, request.programs)
         on_map = [each for each in offers if each.cover is not None]
-        regions = Regions(source, on_map, deepest(source, history.looks(source)))
-        floor = regions.floor
+        sky = Regions(source, on_map, deepest(source, history.looks(source)))
+    sky_floor = np.zeros((1, 1)) if sky is None else sky.floor
     done = [block.priority * (not progress_of(request, block)[0]) for block in request.blocks]
-    first_block = floor.shape[1]
-    floor = np.hstack([floor, np.tile(done, (len(floor), 1))])
+    floor = np.hstack([sky_floor, np.tile(done, (len(sky_floor), 1))])
     sharp = source is not None and _is_sharp(source)
     levels = _levels(source, offers, sharp, memory_mb)
 
-    telescopes, parts, tables = [], [], []
-    for name in dict.fromkeys(each.program.observer.name for each in offers):
-        mine = [each for each in offers if each.program.observer.name == name]
-        telescope, overhead_s = _telescope(request, source, mine)
-        pose = 0
-        for each in mine:
-            if source is not None and source.photometric and each.cover is not None:
-                edges = telescope.edges if telescope.depths_vary else None
-                rungs = ladder(request, source, each, edges, levels, sharp)
-            else:
-                rungs = flat_ladder(each, levels)
-            if regions is not None and each.cover is not None:
-                table = regions.table(each, rungs)
-            else:
-                table = _block_table(request, each, first_block, (len(floor), levels))
-            poses = np.arange(pose, pose := pose + len(each))
-            account = [program.name for program in request.programs].index(each.program.name)
-            parts.append(
-                _candidates(each, len(telescopes), account, poses, overhead_s[poses], rungs, table)
-            )
-            tables.append(table)
-        telescopes.append(telescope)
+    def tabulated(each: Offers, telescope: Telescope) -> tuple[Ladder, Table]:
+        if sky is None or each.cover is None:
+            table = _block_table(request, each, sky_floor.shape[1], (len(floor), levels))
+            return flat_ladder(each, levels), table
+        rungs = flat_ladder(each, levels)
+        if sky.source.photometric:
+            edges = telescope.edges if telescope.depths_vary else None
+            rungs = ladder(request, sky.source, each, edges, levels, sharp)
+        return rungs, sky.table(each, rungs)
 
-    empty = np.zeros(0, int)
+    telescopes, parts, tables = [], [], []
+    accounts = [program.name for program in request.programs]
+    for index, (_, group) in enumerate(groupby(offers, lambda each: each.program.observer.name)):
+        mine, first = list(group), 0
+        telescope, overhead_s = _telescope(request, source, mine)
+        telescopes.append(telescope)
+        for each in mine:
+            poses, account = first + np.arange(len(each)), accounts.index(each.program.name)
+            rungs, table = tabulated(each, telescope)
+            parts.append(_candidates(each, index, account, poses, overhead_s[poses], rungs, table))
+            tables.append(table)
+            first += len(each)
+
+    none = Table(
+        np.zeros(0, int), np.zeros(0, int), np.zeros((len(floor), levels, 0), np.float32), floor
+    )
+    counts, regions, values, _ = zip(none, *tables, strict=True)
     problem = Problem(
         telescopes=tuple(telescopes),
         candidates=_joined(parts, max([1, *(len(t.edges) for t in telescopes if t.depths_vary)])),
         budgets=np.array([request.allowance_s(program) for program in request.programs]),
-        offsets=np.append(0, np.cumsum(np.concatenate([empty, *(t.counts for t in tables)]))),
-        regions=np.concatenate([empty, *(table.regions for table in tables)]),
-        values=np.concatenate(
-            [np.zeros((len(floor), levels, 0), np.float32), *(t.values for t in tables)], axis=2
-        ),
+        offsets=np.append(0, np.cumsum(np.concatenate(counts))),
+        regions=np.concatenate(regions),
+        values=np.concatenate(values, axis=2),
         floor=floor,
         smooth=not sharp,
     )
-    on_map = np.concatenate([empty, *(np.full(len(o), o.block is None) for o in offers)]) > 0
-    problem, kept = _without_trifles(problem, on_map)
-    return Built(problem, tuple(offers), kept, source, regions.covered_mass if regions else 0.0)
+    is_field = np.repeat(
+        [each.block is None for each in offers], [len(each) for each in offers] or 0
+    )
+    problem, kept = _without_trifles(problem, is_field)
+    return Built(problem, tuple(offers), kept, source, sky.covered_mass if sky else 0.0, capped)
+
+
+def _offers(
+    request: Request, source: Source | None, extra: Mapping[str, Pointings], max_fields: int | None
+) -> tuple[list[Offers], bool]:
+    """All that could be done, telescope by telescope; and whether `max_fields` cut it short."""
+    offers: list[Offers] = []
+    order, capped = list(request.observers), False
+    for program in sorted(request.programs, key=lambda each: order.index(each.observer.name)):
+        if source is not None:
+            fields, cut = field_offers(
+                request, program, source, extra.get(program.name), max_fields
+            )
+            offers, capped = offers + fields, capped or cut
+        offers += block_offers(request, program)
+    offers = [each.feasible(request.allowance_s(each.program)) for each in offers]
+    return [each for each in offers if len(each)], capped
 
 
 def _without_trifles(problem: Problem, on_map: np.ndarray) -> tuple[Problem, np.ndarray]:

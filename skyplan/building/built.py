@@ -14,7 +14,7 @@ from .fields import NEGLIGIBLE
 from .itinerary import Itinerary
 from .offers import Offers
 from .pointings import Pointings
-from .worth import union_allowance
+from .union import union_allowance
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Built:
     kept: np.ndarray
     source: Source | None
     covered_mass: float
+    #: Whether a limit on the number of fields left any out.
+    capped: bool
 
     @cached_property
     def starts(self) -> np.ndarray:

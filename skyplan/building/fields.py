@@ -26,8 +26,11 @@ def field_offers(
     source: Source,
     extra: Pointings | None = None,
     max_fields: int | None = None,
-) -> list[Offers]:
-    """Offers on the grid's `max_fields` most probable observable fields, and on any `extra`."""
+) -> tuple[list[Offers], bool]:
+    """Offers on any `extra` pointings, and on the grid's most probable observable fields.
+
+    The flag tells whether there were more of those than `max_fields`.
+    """
     observer = program.observer
     required = {channel for group in source.groups for channel in group}
     setups = [
@@ -36,7 +39,7 @@ def field_offers(
         if any(source.index(observer, band) in required for band in setup.bands)
     ]
     if not setups:
-        return []
+        return [], False
     pointings = grid = grid_pointings(observer, source, request.event_time)
     if len(grid) > MOST_FIELDS:
         raise InputError(
@@ -51,6 +54,8 @@ def field_offers(
         pointings = grid + extra[on_grid < 0]
         wanted = np.append(wanted, np.ones(len(pointings) - len(grid), bool))
 
+    if max_fields == 0:
+        pointings, wanted = pointings[wanted], wanted[wanted]
     cover = source.cover(observer, pointings.angles)
     mass = cover @ source.samples.probability
     order = np.argsort(mass, kind="stable")
@@ -76,7 +81,7 @@ def field_offers(
         offers.append(Offers.of(program, setup, pointings, when, cover=cover))
         if made is not None:
             offers.append(_owed(request, program, setup, source, made, grid))
-    return offers
+    return offers, len(kept) < seen.sum()
 
 
 def _rested(made: Exposures | None, program: Program, pointings: Pointings) -> np.ndarray:
@@ -118,7 +123,7 @@ def _owed(
 def _begun(
     program: Program, setup: Setup, source: Source, made: Exposures
 ) -> Iterator[tuple[int, int, np.ndarray]]:
-    """Each way to build on a field: its last exposure, the visits to come, and the depths so far."""
+    """Each way to build on a field: its last exposure, the visits to come, its depths so far."""
     rule = rule_of(program)
     recorded = {band: which for band, which in made.by_band() if band in setup.bands}
     if not recorded:

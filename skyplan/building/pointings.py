@@ -72,8 +72,11 @@ def grid_pointings(observer: Observer, source: Source, time: Time) -> Pointings:
         raise InputError(f"{observer.name} has no footprint, which a sky map needs; give it one")
     grid, skymap = observer.fields, source.target.skymap
     if grid is None:
-        pointed = isinstance(skymap, GalaxyMap)
-        grid = skymap.galaxy_fields() if pointed else FieldGrid.covering(observer.footprint)
+        grid = (
+            skymap.galaxy_fields()
+            if isinstance(skymap, GalaxyMap)
+            else FieldGrid.covering(observer.footprint)
+        )
     chord = 2.002 * np.sin(observer.footprint.radius / 2).value
     near = np.isfinite(source.tree.query(unit_vectors(grid.coords), distance_upper_bound=chord)[0])
     return Pointings.nominal(observer, grid.coords[near], grid.ids[near], time)

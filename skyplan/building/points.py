@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -37,6 +37,14 @@ def progress_of(request: Request, block: Block) -> tuple[int, float]:
         return block.visits, -np.inf
     last_s = (request.seconds(observed.start[made]) + observed.duration_s[made]).max()
     return max(block.visits - int(made.sum()), 0), float(last_s + block.cadence.value)
+
+
+def worth_of_points(request: Request, taken: Iterable[str]) -> float:
+    """The priorities of the point targets that are named, and of those that are done already."""
+    names = set(taken)
+    return sum(
+        b.priority for b in request.blocks if b.name in names or not progress_of(request, b)[0]
+    )
 
 
 def viewer_for(block: Block, program: Program) -> Observer | None:

@@ -107,7 +107,7 @@ def slot_edges(windows: np.ndarray, overhead_s: np.ndarray, changing: bool) -> n
     width_s = max(np.clip(total_s / SLOTS, NARROWEST_S, WIDEST_S), total_s / MOST_SLOTS)
     counts = np.ceil(np.ptp(spans, axis=1) / width_s).astype(int)
     edges = np.concatenate(
-        [np.linspace(*span, n + 1) for span, n in zip(spans, counts, strict=True)]
+        [np.linspace(a, b, n + 1) for (a, b), n in zip(spans, counts, strict=True)]
     )
     if changing:
         edges = np.append(np.linspace(edges[:-1], edges[1:], SPLIT, False, axis=1), edges[-1])

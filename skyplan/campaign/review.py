@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from dataclasses import dataclass
 from numbers import Real
 
-from ..building.points import progress_of
-from ..constraints.errors import InputError
+from ..building.points import worth_of_points
+from ..constraints.errors import InputError, SkyplanWarning
 from ..plans import InvalidPlanError, Plan
 
 #: A file rounds its times, and versions of the libraries differ in the last digits.
@@ -41,7 +42,9 @@ class Report:
 
 def check_plan(path: str | os.PathLike[str]) -> Report:
     """Validate a plan file, count its rows, and score it anew if its sky map can be found."""
-    plan = Plan.read(path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* cut short or edited", SkyplanWarning)
+        plan = Plan.read(path)
     meta, found = plan.table.meta, []
     if meta["rows"] != len(plan.table):
         found.append(
@@ -65,17 +68,10 @@ def check_plan(path: str | os.PathLike[str]) -> Report:
         return Report(tuple(found), None, (*notes, f"Not rescored: {error}"))
     chance = 0.0 if target is None else plan.evaluate().probability
     weight = 1.0 if target is None else target.priority
-    objective = chance * weight + _worth_of_points(plan)
+    objective = chance * weight + worth_of_points(plan._request, plan.exposures["target"].tolist())
     notes.append(f"Objective {objective:.6g} when rescored, {plan.objective:.6g} in the file")
     if not math.isclose(objective, plan.objective, rel_tol=1e-9, abs_tol=TOLERANCE * weight):
         found.append(f"objective_value is {plan.objective:.6g}, but the rows give {objective:.6g}")
     elif not math.isclose(chance, plan.probability, abs_tol=TOLERANCE):
         found.append(f"probability is {plan.probability:.6g}, but the rows give {chance:.6g}")
     return Report(tuple(found), objective, tuple(notes))
-
-
-def _worth_of_points(plan: Plan) -> float:
-    request, taken = plan._request, set(plan.exposures["target"].tolist())
-    return sum(
-        b.priority for b in request.blocks if b.name in taken or not progress_of(request, b)[0]
-    )

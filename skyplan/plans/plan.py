@@ -23,7 +23,7 @@ from ..sky import SkyMap
 from ..target import Target, target_from
 from .storage import read_plan_table, write_table
 from .summary import as_html, summary
-from .table import itinerary_of
+from .table import exposures_of, itinerary_of
 from .validation import InvalidPlanError, violations
 
 
@@ -58,7 +58,7 @@ class Plan:
 
     @property
     def objective(self) -> float:
-        """What was maximised: `probability`, plus the priorities of any point targets."""
+        """What was maximised: `probability` times the target's priority, plus point targets'."""
         return self.table.meta["objective_value"]
 
     @property
@@ -68,7 +68,7 @@ class Plan:
 
     @property
     def gap(self) -> float:
-        """``1 - objective / bound``; negative if free pointing has beaten every plan on the grid."""
+        """``1 - objective / bound``; negative if free pointing beat every plan on the grid."""
         return 1 - self.objective / self.bound if self.bound else 0.0
 
     @property
@@ -88,8 +88,8 @@ class Plan:
 
     @property
     def exposures(self) -> QTable:
-        """The rows of `table` that are not slews."""
-        return self.table[self.table["action"] == "observe"]
+        """The rows of `table` that are not slews, unmasked: what is unknown is NaN or ""."""
+        return exposures_of(self.table)
 
     @property
     def event_time(self) -> Time:
@@ -98,6 +98,7 @@ class Plan:
 
     @property
     def programs(self) -> tuple[Program, ...]:
+        """The programs that the plan was made for."""
         return self._request.programs
 
     @property
@@ -160,7 +161,7 @@ class Plan:
         return plot_plan(self, path, **options)
 
     def __len__(self) -> int:
-        return len(self.exposures)
+        return int((self.table["action"] == "observe").sum())
 
     def __bool__(self) -> bool:
         return True

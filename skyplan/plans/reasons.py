@@ -34,14 +34,18 @@ def why_empty(request: Request, source: Source) -> str:
         where = Pointings.nominal(program.observer, coords, picks, request.event_time)
         blocked, culprits = _blocked(request, program, program.viewer, where)
         parts = [f"'{rule}' blocks {share:.0%} of the probability" for rule, share in culprits]
+        shortest_s = min(setup.shortest_s for setup in program.setups)
         if blocked == 1 and max([0, *(share for _, share in culprits)]) < 1:
             parts.append("its constraints never all hold at once")
-        elif blocked < 1:
-            shortest_s = min(setup.shortest_s for setup in program.setups)
+        elif (allowed_s := request.allowance_s(program)) < program.visits * shortest_s:
             parts.append(
-                f"{1 - blocked:.0%} is observable, but no field there can both get {program.visits} "
-                f"visits of {shortest_s:g} s, {program.cadence.value:g} s apart, in the time "
-                "allowed, and add to the probability"
+                f"its allocation leaves {allowed_s:g} s, too little for one field's visits"
+            )
+        elif blocked < 1:
+            parts.append(
+                f"{1 - blocked:.0%} is observable, but no field that would add to the probability "
+                f"has time for {program.visits} x {shortest_s:g} s, "
+                f"{program.cadence.value:g} s apart"
             )
         reasons.append(f"{program.name}: {'; '.join(parts)}")
     return ". ".join(reasons)

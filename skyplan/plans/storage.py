@@ -9,10 +9,11 @@ from pathlib import Path
 from astropy.table import QTable
 from astropy.utils.exceptions import AstropyUserWarning
 
-from ..constraints.errors import InputError
+from ..constraints.errors import InputError, SkyplanWarning
 from ..constraints.quantities import offline
 from ..files import atomic_write
 from ..observers.tables import read_text
+from ..observers.tables.nesting import check_header
 from .table import COLUMNS
 
 FORMAT_VERSION = 1
@@ -37,10 +38,12 @@ def read_plan_table(path: str | os.PathLike[str]) -> QTable:
     text = read_text(Path(os.path.expanduser(path)))
     if not text.startswith("# %ECSV"):
         raise InputError(f"{path} is not a plan: it is not an ECSV file")
+    lines = text.split("\n")
+    check_header(lines, str(path))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", AstropyUserWarning)
-            table = QTable.read(text.split("\n"), format="ascii.ecsv")
+            table = QTable.read(lines, format="ascii.ecsv")
     except Exception as error:  # YAML, the table reader and each column's class have their own.
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(f"{path} is damaged ({cause}); restore it or plan again") from None
@@ -57,4 +60,9 @@ def read_plan_table(path: str | os.PathLike[str]) -> QTable:
     ]
     if missing:
         raise InputError(f"{path} is damaged: it has no {missing[0]}; restore it or plan again")
+    if table.meta["rows"] != len(table):
+        count = f"{len(table)} of {table.meta['rows']!r:.20} rows"
+        warnings.warn(
+            f"{path} has {count}; it was cut short or edited", SkyplanWarning, stacklevel=4
+        )
     return table

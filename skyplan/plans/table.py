@@ -140,6 +140,20 @@ def _add_detections(figures: dict, search: Search, source: Source) -> float:
     return float(added.sum())
 
 
+def exposures_of(table: QTable) -> QTable:
+    rows = table[table["action"] == "observe"]
+    for name, column in list(rows.columns.items()):
+        if isinstance(column, SkyCoord):
+            rows[name] = SkyCoord(plain(column.ra, u.deg), plain(column.dec, u.deg), unit="deg")
+        elif isinstance(column, EarthLocation):
+            rows[name] = EarthLocation(*(plain(x, u.km) for x in column.geocentric), unit=u.km)
+        elif isinstance(column, Masked):
+            rows[name] = plain(column, column.unit) * column.unit
+        elif isinstance(column, MaskedColumn):
+            rows[name] = column.filled({"U": "", "f": np.nan}.get(column.dtype.kind))
+    return rows
+
+
 def itinerary_of(table: QTable, request: Request) -> Itinerary:
     """The exposures of a table, with times counted from the request's event."""
     rows = table[table["action"] == "observe"]

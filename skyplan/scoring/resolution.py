@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,7 +21,8 @@ FINER_FOR_COVERAGE = 3
 MOST_UNMERGED = 90_000
 
 
-class Resolution(NamedTuple):
+@dataclass(frozen=True)
+class Resolution:
     """About `count` points that follow the probability, or the pixels of one `nside`."""
 
     count: int
@@ -29,7 +30,7 @@ class Resolution(NamedTuple):
 
     @classmethod
     def for_search(
-        cls, target: Target, channels: Sequence[Channel], nside: int | None = None, finer: int = 1
+        cls, target: Target, channels: Sequence[Channel], nside: int | None = None, finer: float = 1
     ) -> Resolution:
         skymap, observers = target.skymap, [channel.observer for channel in channels]
         most = MOST_UNMERGED if target.luminosity is not None and len(channels) > 1 else MOST
@@ -37,7 +38,7 @@ class Resolution(NamedTuple):
         in_a_field = min(areas, default=np.inf) * skymap.density_at(0.5)
         if target.luminosity is None:
             finer *= FINER_FOR_COVERAGE
-        count = finer * int(np.clip(POINTS_PER_FIELD / in_a_field, FEWEST, most))
+        count = int(finer * np.clip(POINTS_PER_FIELD / in_a_field, FEWEST, most))
         if nside is None and count * in_a_field < 2 and getattr(skymap, "completeness", 0) < 1:
             warnings.warn(
                 f"a field holds about {in_a_field:.1g} of the probability of {skymap.name}, too "

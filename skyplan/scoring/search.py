@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from astropy.time import Time
 
+from ..constraints.clock import instant, to_clock
 from ..history import Observations
 from ..program import Program
 from ..target import Channel
 from .source import Source
-from .visits import Exposures, Rule
+from .visits import SLACK_S, Exposures, Rule
 
 #: Nobody can ask another team's telescope for a second visit, so one is enough.
 OTHERS_RULE = Rule(visits=1, cadence_s=0.0, snr=5.0)
@@ -53,9 +54,13 @@ class Search:
         if observations is None:
             return cls(())
         owner = np.full(len(observations), "") if owner is None else owner
+        # Before the event there was no source to see. A plan's point targets earn only their
+        # priorities, as the solver has no account of what they cover.
+        counted = to_clock(observations.start) >= instant(event_time, "event_time") - SLACK_S
+        counted &= (owner == "") | (observations.target == "")
         sets = []
         for name in np.unique(observations.observer):
-            mine = (observations.observer == name) & (observations.target == "")
+            mine = (observations.observer == name) & counted
             rules = {p.name: rule_of(p) for p in programs if p.observer.name == name}
             for program, rule in (rules or {"": others}).items():
                 if len(rows := np.flatnonzero(mine & np.isin(owner, ["", program]))):

@@ -68,6 +68,7 @@ class Allocation:
         self.tours: list[Tour] = []
         for index in range(len(problem.telescopes)):
             self._timeline(index)
+        self._first_visits()
         self._budgets()
 
     def levels(self, x: Floats) -> Floats:
@@ -157,6 +158,18 @@ class Allocation:
         seconds = c.visits[:, None] * (shorter + np.minimum(telescope.settle, c.overhead)[:, None])
         usable = touched_slots(rest, members, telescope.edges) > 0
         return ((gains / seconds).max(axis=2) * usable).max(axis=1), gains[:, -1].sum()
+
+    def _first_visits(self) -> None:
+        """First visits end in time for the rest to follow, which limits them in a short plan."""
+        c = self.problem.candidates
+        repeats = (c.visits - 1) * (c.cadence + c.shortest)
+        for index in np.unique(c.telescope[repeats > 0]):
+            members = np.flatnonzero((c.telescope == index) & (repeats > 0))
+            ends = (c.closes - repeats + c.overhead)[members].max()
+            seconds = self.exposure[members] + c.overhead[members, None]
+            self.model.rows(
+                1, (0, self.share[members], seconds), upper=ends - c.windows[members, 0, 0].min()
+            )
 
     def _budgets(self) -> None:
         c = self.problem.candidates

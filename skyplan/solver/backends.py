@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ..constraints.errors import InputError
+from ..files import atomic_write
 from .control import Control
 from .model import Arrays
 from .problem import Floats
@@ -25,11 +27,16 @@ class Limits:
     """What one call to a solver may spend, and when it is content."""
 
     control: Control
-    nodes: int = 2**31 - 1
     gap: float = 0.0
     jobs: int = 1
     memory_mb: float | None = None
     seed: int = 0
+    #: Effort, in units of `Search.work`. Counting it in iterations keeps a run repeatable.
+    work: float = np.inf
+
+    def iterations(self, model: Arrays) -> int:
+        """The simplex iterations that `work` pays for."""
+        return int(min(self.work * 2e5 / (model.matrix.nnz + 1e4), 2**31 - 1))
 
     @property
     def time_s(self) -> float:
@@ -48,6 +55,9 @@ Backend = Callable[[Arrays, Limits], Result]
 NOTHING = Result(None, -np.inf, np.inf)
 
 
+_NESTED_HEURISTICS = ("rins", "rens", "root_reduced_cost")
+
+
 def _highs_with(model: Arrays) -> Any:
     import highspy
 
@@ -64,19 +74,28 @@ def _highs_with(model: Arrays) -> Any:
 
 
 def highs(model: Arrays, limits: Limits) -> Result:
-    """HiGHS, whose branch and bound runs on one thread and has no memory limit to set."""
+    """HiGHS, which has no memory limit to set."""
     import highspy
 
     solver = _highs_with(model)
     options = {
         "time_limit": limits.time_s,
-        "mip_max_nodes": limits.nodes,
         "mip_rel_gap": limits.gap,
         "random_seed": limits.seed,
+        "threads": limits.jobs,
     }
+    if limits.work < np.inf:
+        # These solve MILPs of their own, whose iterations are not counted until they end.
+        options |= {f"mip_heuristic_run_{name}": False for name in _NESTED_HEURISTICS}
+    # HiGHS keeps its threads between runs, and refuses to run with another number of them.
+    highspy.Highs.resetGlobalScheduler(True)
     for name, value in options.items():
         solver.setOptionValue(name, value)
-    solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(limits.control.stopped))
+    # HiGHS asks after each round of cuts and each dive, at some tens of iterations apiece.
+    asked, most = count(), limits.iterations(model) / 50
+    solver.cbMipInterrupt.subscribe(
+        lambda event: event.interrupt(limits.control.stopped or next(asked) > most)
+    )
     solver.run()
     info = solver.getInfo()
     if model.integer.any():
@@ -85,7 +104,8 @@ def highs(model: Arrays, limits: Limits) -> Result:
         optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
         bound = info.objective_function_value if optimal else np.inf
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-        return NOTHING
+        stopped = solver.getModelStatus().name in ("kInterrupt", "kTimeLimit")
+        return NOTHING._replace(bound=bound) if stopped else NOTHING
     return Result(np.array(solver.getSolution().col_value), info.objective_function_value, bound)
 
 
@@ -93,7 +113,7 @@ def scip(model: Arrays, limits: Limits) -> Result:
     """SCIP, as OR-Tools carries it."""
     from ortools.linear_solver.python import model_builder_helper as ortools
 
-    built = ortools.ModelBuilderHelper()
+    built: Any = ortools.ModelBuilderHelper()
     built.fill_model_from_sparse_data(
         *(model.least, model.most, model.objective, model.lower, model.upper),
         sparse.csr_matrix(model.matrix),
@@ -103,13 +123,13 @@ def scip(model: Arrays, limits: Limits) -> Result:
     built.set_maximize(True)
     settings = {
         "limits/gap": limits.gap,
-        "limits/totalnodes": limits.nodes,
         "limits/memory": limits.memory_mb or 8e12,
         "randomization/randomseedshift": limits.seed,
     }
-    solver = ortools.ModelSolverHelper("scip")
+    solver: Any = ortools.ModelSolverHelper("scip")
     solver.set_solver_specific_parameters("\n".join(f"{k} = {v}" for k, v in settings.items()))
-    solver.set_time_limit_in_seconds(max(limits.time_s, 0.01))
+    # SCIP has no limit on its iterations in all, so there the clock stands in for the work.
+    solver.set_time_limit_in_seconds(max(min(limits.time_s, limits.work / 300), 0.01))
     _watching(lambda: solver.solve(built), solver.interrupt_solve, limits.control)
     if not solver.has_solution():
         return NOTHING
@@ -144,7 +164,7 @@ def cplex(model: Arrays, limits: Limits) -> Result:
         settings.timelimit.set(limits.time_s)
         settings.threads.set(limits.jobs)
         settings.randomseed.set(limits.seed)
-        settings.mip.limits.nodes.set(limits.nodes)
+        settings.simplex.limits.iterations.set(limits.iterations(model))
         settings.mip.tolerances.mipgap.set(limits.gap)
         if limits.memory_mb:
             settings.mip.limits.treememory.set(limits.memory_mb)
@@ -202,8 +222,8 @@ MODEL_SUFFIXES = (".lp", ".mps")
 
 def write_model(model: Arrays, path: Path) -> None:
     """Save a model in the LP or MPS format, as the path's suffix says."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, atomic_write(path) as draft:
         # HiGHS takes the format from a lower-case suffix.
         written = Path(folder, "model" + path.suffix.lower())
         _highs_with(model).writeModel(str(written))
-        shutil.copyfile(written, path)
+        shutil.copyfile(written, draft)

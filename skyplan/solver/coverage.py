@@ -36,7 +36,7 @@ class Coverage:
     def assign(self, level: Floats) -> None:
         """Set the levels of all candidates."""
         same = (level == self.level) | (np.isnan(level) & np.isnan(self.level))
-        for j in np.flatnonzero(~same):
+        for j in np.flatnonzero(~same).tolist():
             self.set(j, level[j])
 
     def gains(self, j: int, hope: float = 0.0) -> Floats:

@@ -15,9 +15,10 @@ from .run import Run
 #: A candidate is in the allocation's core if, alone, it gains this share of the price of its time.
 CORE_MERIT, FEWEST = 0.72, 12
 #: The largest cores that are solved in whole numbers; and at all, by their entries in the tables.
-MOST_INTEGER, MOST_ENTRIES = 60, 60_000
+MOST_INTEGER, MOST_ENTRIES = 60, 20_000
 #: Visits that get start times: in the exact model of a whole problem, and within the allocation.
 MOST_EXACT, MOST_TIMED = 12, 8
+MOST_ROUNDS = 4
 #: The paper's own settings: the fields that it keeps, and its points on a detection curve.
 PAPER_FIELDS, PAPER_BREAKPOINTS = 50, 6
 
@@ -59,11 +60,11 @@ class Allocator:
         """Solve it in whole numbers, and put what it chooses in order."""
         if self.small:
             self.relax()
-            self._follow("allocation", nodes=50)
+            self._follow("allocation", work=400)
 
     def solve_with_times(self) -> None:
         """Solve it again with start times for the weightiest visits, which then cannot be split."""
-        run, model = self.run, self.model
+        model = self.model
         if not self.small or model is None or self.x is None:
             return
         c = model.problem.candidates
@@ -75,19 +76,24 @@ class Allocator:
             timing = model.time_exactly(keys)
             self._follow("timed allocation", 3000, lambda x: timing.schedule(x, self.core[keys]))
 
-    def _follow(self, stage: str, nodes: int, timed: Callable | None = None) -> None:
+    def _follow(self, stage: str, work: float, timed: Callable | None = None) -> None:
+        """Solve and fly it, again while a solution breaks cuts and adding them lowers the bound."""
         run, model = self.run, self.model
-        if run.status or model is None:
-            return
-        result = run.milp(model.model, nodes=nodes, gap=run.options.gap / 3)
-        run.prove(stage, result.bound)
-        if result.x is not None:
+        for _ in range(MOST_ROUNDS):
+            if run.status or model is None:
+                return
+            before, result = run.bound, run.milp(model.model, work=work, gap=run.options.gap / 3)
+            run.prove(stage, result.bound)
+            if result.x is None:
+                return
             self.x = result.x
             run.search.load(timed(result.x) if timed else Schedule.empty())
             run.search.insert_all(model.levels(result.x))
             run.search.polish()
             run.keep(stage)
-            model.tighten(result.x)
+            solved = result.value >= result.bound * (1 - run.options.gap)
+            if not (model.tighten(result.x) and solved and run.bound < before * (1 - 1e-3)):
+                return
 
 
 def save_allocation(run: Run) -> None:
@@ -102,7 +108,7 @@ def solve_exactly(run: Run) -> None:
     if problem.candidates.visits.sum() > MOST_EXACT or len(problem.regions) > 500:
         return
     ordering = Ordering(problem, np.arange(len(problem)))
-    result = run.milp(ordering.model, nodes=20_000, gap=run.options.gap / 2)
+    result = run.milp(ordering.model, work=10_000, gap=run.options.gap / 2)
     if not any(telescope.depths_vary for telescope in problem.telescopes):
         run.prove("exact model", result.bound)
     _load(run, ordering, result, (0.1, 0.02))

@@ -8,8 +8,21 @@ from .insertion import insert
 from .route import Route
 from .search import Search
 
+MOST_TOPPED_UP = 500
 #: The candidates of each route that are brought forward.
 MOST_BROUGHT_FORWARD = 30
+
+
+def top_up(search: Search) -> None:
+    """Add whatever still fits and is worth anything, however little that does for the gap."""
+    before = search.snapshot()
+    pool = search.promising(MOST_TOPPED_UP)
+    # One that has no threshold to meet is wanted for itself, so each of those gets its try.
+    wanted = np.count_nonzero(search.problem.candidates.negligible[pool] == 0)
+    search.fill(pool, patience=10 + int(wanted))
+    search.settle()
+    if search.worth < before.worth:
+        search.restore(before)
 
 
 def prune(search: Search) -> None:

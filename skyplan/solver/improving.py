@@ -16,8 +16,10 @@ from .shaking import reshapable, reshape, shake
 MOST_INSERTED = 250
 #: The usual effort for one round of local search, in units of `Search.work`.
 ROUND_WORK = 1200
-#: The search ends when it expects less than this share of the worth for a unit of work.
-LEAST_RETURN = 4e-7
+#: A method is dropped when it promises less than these shares: for a unit of work, and in all.
+LEAST_RETURN, LEAST_GAIN = 4e-7, 2e-4
+#: A wider gap than this is the bound's doing, and promises the search no more.
+MOST_HOPE = 0.03
 
 
 @dataclass
@@ -29,29 +31,52 @@ class Method:
     work: float
 
 
-def improve(run: Run, most_work: float) -> None:
-    """Search until the gap closes, no method promises enough, or `most_work` is spent in all."""
-    search, hope = run.search, (run.gap - run.options.gap) / 8
-    search.restore(run.best)
-    methods = [Method("search", partial(_shake, run), 2 * hope, _shake_work(run))]
-    for index, route in enumerate(search.routes):
-        part = hope / len(search.routes)
-        methods.append(
-            Method("dispatch", partial(_dispatch, run, index), part, 99 + 5 * len(route))
-        )
-        if reshapable(search, index):
-            work = min(ROUND_WORK, 100 + 30 * len(route))
-            methods.append(Method("reshaping", partial(reshape, search, index, work), part, work))
-    while run.status is None and search.work < most_work:
-        method = max(methods, key=lambda each: each.gain / each.work)
-        if method.gain < LEAST_RETURN * method.work:
-            return
+class Improver:
+    """The methods of one run, with what each has earned so far."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.methods: list[Method] = []
+
+    def improve(self, most_work: float) -> None:
+        """Search until the gap closes, no method promises enough, or `most_work` is spent."""
+        run, search = self.run, self.run.search
+        self.methods = self.methods or self._methods()
+        while run.status is None and search.work < most_work:
+            useful = [m for m in self.methods if m.gain > max(LEAST_RETURN * m.work, LEAST_GAIN)]
+            if not useful:
+                return
+            method = max(useful, key=lambda each: each.gain / each.work)
+            search.restore(run.best)
+            worth, spent = run.best.worth, search.work
+            method.apply()
+            run.keep(method.name)
+            method.gain = 0.4 * method.gain + 0.6 * (run.best.worth - worth) / run.bound
+            method.work = search.work - spent + 1
+
+    def rekindle(self) -> None:
+        """Give dispatch new hope, now that it has a better relaxation to follow."""
+        for method in self.methods:
+            if method.name == "dispatch":
+                method.gain = max(method.gain, 2 * self._hope())
+
+    def _hope(self) -> float:
+        return min(self.run.gap - self.run.options.gap / 2, MOST_HOPE) / 6
+
+    def _methods(self) -> list[Method]:
+        run, search = self.run, self.run.search
         search.restore(run.best)
-        worth, work = run.best.worth, search.work
-        method.apply()
-        run.keep(method.name)
-        method.gain = (method.gain + (run.best.worth - worth) / run.bound) / 2
-        method.work = search.work - work + 1
+        methods = [Method("search", partial(_shake, run), 2 * self._hope(), _shake_work(run))]
+        hope = self._hope() / len(search.routes)
+        for index, route in enumerate(search.routes):
+            work = 99.0 + 5 * len(route)
+            methods.append(Method("dispatch", partial(_dispatch, run, index), hope, work))
+            if reshapable(search, index):
+                work = min(ROUND_WORK, 100 + 30 * len(route))
+                methods.append(
+                    Method("reshaping", partial(reshape, search, index, work), 2 * hope, work)
+                )
+        return methods
 
 
 def construct(run: Run) -> None:

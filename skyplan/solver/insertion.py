@@ -87,7 +87,7 @@ def insert(
 ) -> tuple[Route, float] | None:
     """Add all visits of candidate j, each lasting ``lengths[piece]``; None if they do not fit.
 
-    The result is the new route and the cost of the time taken. `price` is the cost of a second in each
+    The result is the new route and the cost of the time taken. `price` is that of a second in each
     slot, or None to be as early as possible. A length of infinity rules a piece out.
     """
     candidates = route.problem.candidates

@@ -108,9 +108,9 @@ def first_prices(problem: Problem) -> Prices:
 
 
 def refined(
-    problem: Problem, prices: Prices, control: Control, rounds: Sequence = ROUNDS
+    problem: Problem, prices: Prices, seconds: float, control: Control, rounds: Sequence = ROUNDS
 ) -> Prices:
-    """Better prices, after some steps at each softness."""
+    """Better prices, after some steps at each softness; fewer if `seconds` are too few."""
     supply, alone = capacities(problem), problem.alone / len(problem.floor)
     least_seconds = quickest(problem)
     before = prices
@@ -133,7 +133,7 @@ def refined(
         first, stride = _levels_in_play(gains, costs, count, span)
         steps = int(np.clip(STEPS * 3 * STEP_WORK / (count * _work(part)), STEPS / 2, STEPS))
         market = _Market(part.narrowed(first, stride, count), supply)
-        found = market.run(prices, softness, steps, control)
+        found = market.run(prices, softness, steps, seconds / len(rounds), control)
         share = np.zeros_like(prices.share)
         share[hopeful[active, None], (first + stride * np.arange(count)[:, None]).T] = found.share
         before, prices = prices, replace(found, share=share)
@@ -193,7 +193,9 @@ class _Market:
             np.maximum.at(self.typical[group], problem.regions, table.mean(axis=0))
         self.alone = problem.alone / len(problem.floor)
 
-    def run(self, prices: Prices, softness: float, steps: int, control: Control) -> Prices:
+    def run(
+        self, prices: Prices, softness: float, steps: int, seconds: float, control: Control
+    ) -> Prices:
         problem = self.problem
         threshold, weight = prices.threshold.copy(), prices.weight.copy()
         sizes = np.cumsum([len(slots) for slots in self.supply])
@@ -203,15 +205,17 @@ class _Market:
         drift, trend = np.zeros_like(threshold), np.zeros_like(price)
         mean_share = np.zeros((len(problem), problem.levels))
         mean_threshold, mean_price = threshold, price
+        began_s, averaged = control.elapsed_s, 0
         for step in range(steps):
             *time, budget = np.split(price, sizes)
             prices = Prices(threshold, weight, time, budget, mean_share)
-            if control.stopped:
+            done = max(step / steps, (control.elapsed_s - began_s) / seconds if step else 0)
+            if control.stopped or done >= 1:
                 break
             gains, above = self._gains(prices)
             share, demand = self._decide(prices, gains, softness)
             mean_share = share if step == 0 else 0.8 * mean_share + 0.2 * share
-            pace = softness * (1 - 0.8 * step / steps)
+            pace = softness * (1 - 0.8 * done)
 
             surplus = np.clip(self._cover(share, above) - 1, -1, 1)
             drift = MOMENTUM * drift + surplus * (threshold + 0.2 * self.typical)
@@ -224,7 +228,8 @@ class _Market:
             trend = 0.5 * trend + 0.5 * shortage + self._common_shortage(price, demand, sizes)
             price = np.maximum(price * np.exp(pace * trend), least)
             # The steps circle around the optimum, and their mean is nearer to it than any of them.
-            latest = 1 / max(step + 1 - 0.6 * steps, 1)
+            averaged += done > 0.6
+            latest = 1 / max(averaged, 1)
             mean_threshold = mean_threshold + latest * (threshold - mean_threshold)
             mean_price = mean_price + latest * (price - mean_price)
         *time, budget = np.split(mean_price, sizes)

@@ -58,7 +58,7 @@ class Noise(NamedTuple):
         half = 0.5 * self.snr**2 * per_count * (1 + self.background * per_count)
         return half + np.sqrt(half**2 + self.read * (self.snr * per_count) ** 2)
 
-    def depth(self, exposure: Floats) -> Floats:
+    def depth(self, exposure: Floats | float) -> Floats:
         half = 0.5 * self.snr**2
         counts = half + np.sqrt(half**2 + 2 * half * (self.background * exposure + self.read))
         return 2.5 * np.log10(exposure / (counts * self.faintness))

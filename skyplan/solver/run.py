@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
-from typing import Any
 
 from .backends import Backend, Limits, Result, highs
 from .bound import ceiling
@@ -67,12 +67,14 @@ class Run:
         self.bound = min(self.bound, bound)
         self.control.report(stage, self.best.worth, self.bound + self.problem.left_out)
 
-    def milp(self, model: Model, relaxed: bool = False, **limits: Any) -> Result:
+    def milp(
+        self, model: Model, relaxed: bool = False, work: float = inf, gap: float = 0.0
+    ) -> Result:
         """Solve a model, with its objective scaled to suit solvers' absolute tolerances."""
         options, arrays, scale = self.options, model.arrays(), 1000 / max(self.bound, 1e-300)
         arrays = arrays._replace(
             objective=arrays.objective * scale, integer=arrays.integer & (not relaxed)
         )
-        shared = {"jobs": options.jobs, "memory_mb": options.memory_mb, "seed": options.seed}
-        x, value, bound = options.backend(arrays, Limits(self.control, **shared | limits))
+        allowed = Limits(self.control, gap, options.jobs, options.memory_mb, options.seed, work)
+        x, value, bound = options.backend(arrays, allowed)
         return Result(x, value / scale, bound / scale)

@@ -216,7 +216,7 @@ class Search:
             mine = mine[
                 np.argsort(-ceiling[mine], kind="stable")[: 2 * count + 2 * len(self.routes[index])]
             ]
-            merit = np.array([self.offer(j, 1.0)[0] for j in mine])
+            merit = np.array([self.offer(j, 1.0)[0] for j in mine.tolist()])
             found.append(
                 mine[np.argsort(-merit, kind="stable")[: min(count, np.count_nonzero(merit))]]
             )

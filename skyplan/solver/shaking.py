@@ -131,8 +131,8 @@ def _relocated(route: Route, random: np.random.Generator) -> Route:
     for _ in range(10):
         order = list(range(len(route)))
         for _ in range(random.integers(1, 3)):
-            at = random.integers(len(route))
-            order.insert(max(at + random.integers(-4, 5), 0), order.pop(at))
+            at = int(random.integers(len(route)))
+            order.insert(max(at + int(random.integers(-4, 5)), 0), order.pop(at))
         trial = route.take(np.array(order))
         if trial.feasible and (trial.candidate != route.candidate).any():
             return trial

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from .bound import bound_at
 from .control import Control
 from .exact import Allocator, save_allocation, solve_as_paper, solve_exactly
-from .finishing import best_first, prune
-from .improving import construct, improve
+from .finishing import best_first, prune, top_up
+from .improving import Improver, construct
 from .prices import FINAL_ROUND, on_finer_slots, refined
 from .problem import Problem, Schedule
 from .run import Options, Run
@@ -18,6 +20,8 @@ from .run import Options, Run
 FIRST_WORK, MOST_WORK = 1500, 13_000
 #: Those bounds are tried if the gap is still this many times what was asked for.
 FAR = 3
+#: Under a time limit, the share of what is left that finding prices may take.
+PRICING = 0.3
 
 
 class Solution(NamedTuple):
@@ -66,27 +70,29 @@ def refine(problem: Problem, options: Options, control: Control, start: Schedule
 
 
 def _default(run: Run) -> None:
+    pool = run.search.promising(500)
     # However short the time limit, there is to be a plan.
-    run.search.control = Control(max(run.control.remaining_s, 0.5))
-    run.search.fill(run.search.promising(2000), patience=5)
+    run.search.control = Control(max(run.control.remaining_s / 8, 0.3))
+    run.search.fill(pool, patience=5)
     run.search.control = run.control
     run.keep("greedy")
     _price(run)
     save_allocation(run)
     if run.status:
         return
-    allocator = Allocator(run)
-    stages = (
-        lambda: construct(run),
-        allocator.solve,
-        lambda: solve_exactly(run),
-        lambda: improve(run, FIRST_WORK),
-        lambda: run.gap > FAR * run.options.gap and allocator.relax(),
-        lambda: improve(run, MOST_WORK),
-        lambda: run.gap > FAR * run.options.gap and allocator.solve_with_times(),
-    )
-    for stage in stages:
-        if run.status is None:
+    allocator, improver = Allocator(run), Improver(run)
+    stages: list[tuple[Callable[[], None], float]] = [
+        (partial(construct, run), 0),
+        (allocator.solve, 0),
+        (partial(solve_exactly, run), 0),
+        (partial(improver.improve, FIRST_WORK), 0),
+        (allocator.relax, FAR),
+        (improver.rekindle, FAR),
+        (partial(improver.improve, MOST_WORK), 0),
+        (allocator.solve_with_times, FAR),
+    ]
+    for stage, far in stages:
+        if run.status is None and run.gap > far * run.options.gap:
             stage()
 
 
@@ -94,12 +100,14 @@ def _price(run: Run) -> None:
     """Find prices on the coarse slots, which the search uses, and a bound on the true ones."""
     prices = run.prices
     if run.status is None:
-        prices = refined(run.coarse, prices, run.control)
+        prices = refined(run.coarse, prices, run.control.remaining_s * PRICING, run.control)
         run.search.reprice(prices)
         run.guide = prices.share
     run.prices = on_finer_slots(prices, run.coarse, run.problem)
     if run.status is None and any(telescope.split > 1 for telescope in run.problem.telescopes):
-        run.prices = refined(run.problem, run.prices, run.control, FINAL_ROUND)
+        run.prices = refined(
+            run.problem, run.prices, run.control.remaining_s * PRICING / 4, run.control, FINAL_ROUND
+        )
     if run.status is None:
         run.prove("prices", bound_at(run.problem, run.prices))
 
@@ -108,6 +116,7 @@ def _finished(run: Run) -> Schedule:
     search = run.search
     search.restore(run.best)
     if not run.control.stopped and not run.options.paper_fields:
+        top_up(search)
         prune(search)
         best_first(search)
         search.settle()

@@ -56,9 +56,10 @@ def least_exposures(problem: Problem, members: Ints, level: Floats) -> Floats:
 def quickest(problem: Problem) -> Floats:
     """No more than the seconds in which each candidate's visits reach each level, at any time."""
     c, every = problem.candidates, np.arange(len(problem))[:, None]
-    best = Noise(
-        *(x.min(axis=1, keepdims=True) for x in (c.faintness, c.background, c.read)), c.snr[:, None]
+    faintness, background, read = (
+        x.min(1, keepdims=True) for x in (c.faintness, c.background, c.read)
     )
+    best = Noise(faintness, background, read, c.snr[:, None])
     exposure = np.maximum(
         best.exposure(problem.depth(every, np.arange(problem.levels))), c.shortest[every]
     )

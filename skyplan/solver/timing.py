@@ -1,4 +1,4 @@
-"""Start times in a MILP: the rules of Singer et al. (2025), Appendix A, for every pair of visits."""
+"""Start times in a MILP, by the rules of Singer et al. (2025), Appendix A."""
 
 from __future__ import annotations
 
