@@ -104,7 +104,7 @@ class Request:
         return {
             "observers": {name: describe_observer(o) for name, o in self.observers.items()},
             "programs": [program.describe() for program in self.programs],
-            "event_time": str(Time(self.event_time, precision=9).isot),
+            "event_time": str(Time(self.event_time, precision=6).isot),
             "start_s": self.start_s,
             "deadline_s": self.deadline_s,
             "blocks": [block.describe() for block in self.blocks],

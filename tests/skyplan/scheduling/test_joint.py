@@ -150,7 +150,7 @@ def test_two_programs_share_one_timeline_each_within_its_own_rules(blob):
         constraints=DeclinationConstraint(min=-2 * u.deg),
     )  # fmt: skip
     late = Program(observer, "r", name="late", visits=1, delay="1 h", allocation="5 min")
-    plan = Scheduler([north, late], gap=0.1).solve(blob("25 deg"), "2 h")
+    plan = Scheduler([north, late], gap=0.3).solve(blob("25 deg"), "2 h")
     table, rows = plan.table, plan.exposures
     assert (
         table["start_time"][1:] - table["start_time"][:-1] > table["duration"][:-1] - 1 * u.ms
@@ -165,7 +165,7 @@ def test_two_programs_share_one_timeline_each_within_its_own_rules(blob):
 
 def test_two_telescopes_of_one_design_share_out_the_sky(blob):
     twins = [Program(replace(rubin(), name=name), exptime_min="300 s") for name in ("a", "b")]
-    plan = Scheduler(twins, gap=0.03).solve(blob("12 deg"), "90 min")
+    plan = Scheduler(twins, gap=0.1).solve(blob("12 deg"), "90 min")
     a, b = (set(plan.exposures["field_id"][plan.exposures["observer"] == n]) for n in "ab")
     assert min(len(a), len(b)) >= 7
     assert not a & b

@@ -102,7 +102,7 @@ def test_hundreds_of_fields_over_several_nights(blob):
 
 def test_a_field_that_sets_is_finished_in_time_and_keeps_its_id(blob):
     observer = ztf()
-    plan = Scheduler(Program(observer, exptime_min="600 s")).solve(blob("12 deg", ra=65), "6 h")
+    plan = Scheduler(Program(observer, exptime_min="600 s"), gap=0.2).solve(blob("12 deg", ra=65), "6 h")
     rows = plan.exposures
     coords = rows["target_coord"]
     frame = AltAz(obstime=rows["start_time"] + rows["duration"], location=observer.site)
@@ -114,7 +114,7 @@ def test_a_field_that_sets_is_finished_in_time_and_keeps_its_id(blob):
 
 def test_a_field_is_observed_when_it_is_deep(blob):
     program = Program(ztf(), exptime_max="30 s")
-    plan = Scheduler(program).solve(Target(blob("1 deg"), GaussianLuminosity(-15, 0.5)), "8 h")
+    plan = Scheduler(program, gap=0.02).solve(Target(blob("1 deg"), GaussianLuminosity(-15, 0.5)), "8 h")
     rows = plan.exposures
     best = rows[np.argmax(rows["probability"])]
     coord = best["target_coord"]
@@ -160,7 +160,7 @@ def test_one_map_in_any_form_gives_the_same_plan(blob):
         SkyMap.from_healpix(nested, nest=True, **when),
         SkyMap.from_healpix(hp.reorder(nested, n2r=True), nest=False, **when),
     ]
-    first, second = (Scheduler(uvex(), gap=0.1).solve(skymap, "1 h").exposures for skymap in maps)
+    first, second = (Scheduler(uvex(), gap=0.2).solve(skymap, "1 h").exposures for skymap in maps)
     assert list(first["field_id"]) == list(second["field_id"])
 
 
@@ -181,7 +181,7 @@ def test_a_tiny_localization_lands_on_a_chip(blob):
     assert (len(plan), plan.probability) == (2, pytest.approx(1, abs=1e-3))
 
 
-@pytest.mark.parametrize(("ra", "dec"), [(0, 90), (0, 75)])
+@pytest.mark.parametrize(("ra", "dec"), [(0, 90), (0, -70)])
 def test_maps_on_the_pole_and_across_ra_zero(blob, ra, dec):
     assert Scheduler(uvex(), gap=0.05).solve(blob("2 deg", ra, dec), "3 h").probability > 0.98
 

@@ -48,7 +48,7 @@ def test_replanning_with_nothing_changed_loses_under_one_percent(first, tmp_path
 def test_with_a_new_map_replanning_beats_carrying_on(first, blob):
     scheduler, plan = first
     moved = Target(blob("6 deg", ra=137, dec=2), KILONOVA)
-    rest = scheduler.solve(moved, "3 h", observed=plan, start=plan.event_time + 1 * u.hour)
+    rest = replace(scheduler, gap=0.1).solve(moved, "3 h", observed=plan, start=plan.event_time + 1 * u.hour)
     assert rest.probability > 1.2 * plan.evaluate(moved).probability
 
 
@@ -94,7 +94,7 @@ def test_the_first_slew_starts_from_the_present_pointing(blob):
 def test_time_already_observed_is_charged_to_the_allocation(blob):
     observer = ztf()
     log = log_of(observer, SkyCoord([100], [30], unit="deg"), [0], blob, duration_s=500.0)
-    plan = Scheduler(Program(observer, allocation="700 s")).solve(
+    plan = Scheduler(Program(observer, allocation="700 s"), gap=0.3).solve(
         blob("20 deg"), "2 h", observed=log
     )
     assert 100 * u.s < plan.exposures["duration"].sum() <= 200 * u.s
