@@ -61,7 +61,7 @@ def make_plan(
     # A short time limit buys a smaller model, and leaves time to write the plan out and check it.
     setups = sum(len(program.setups) for program in request.programs)
     effort = float(np.clip(control.remaining_s / (FULL_EFFORT_S * setups), LEAST_EFFORT, 1))
-    control.timelimit_s -= min(control.remaining_s / 10, 0.4 * setups)
+    control.timelimit_s -= min(control.remaining_s / 4, 0.6 + 0.3 * setups)
     source, resolution = None, None
     if target is not None:
         finer = FINER_FOR_FREE_POINTING if settings["free_pointing"] else 1

@@ -71,8 +71,9 @@ def refine(problem: Problem, options: Options, control: Control, start: Schedule
 
 def _default(run: Run) -> None:
     pool = run.search.promising(500)
-    # However short the time limit, there is to be a plan.
-    run.search.control = Control(max(run.control.remaining_s / 8, 0.3))
+    # However short the time limit, there is to be a plan; if it is very short, this is that plan.
+    left_s = run.control.remaining_s
+    run.search.control = Control(max(left_s / 8, min(left_s, 1.5), 0.3))
     run.search.fill(pool, patience=5)
     run.search.control = run.control
     run.keep("greedy")
