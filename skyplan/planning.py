@@ -92,7 +92,12 @@ def make_plan(
     solution = solve(
         built.problem, options, control, built.schedule(request, earlier) if earlier else None
     )
-    solution = solution._replace(bound=built.true_bound(solution.bound))
+    everything = (0 if target is None else target.priority) + sum(
+        b.priority for b in request.blocks
+    )
+    solution = solution._replace(
+        bound=min(built.true_bound(solution.bound), everything * (1 + 1e-9))
+    )
     if solution.bound < cutoff:
         solution = solution._replace(schedule=Schedule.empty(), status="cutoff")
     itinerary = built.itinerary(request, solution.schedule)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import reduce
 from itertools import groupby
 from operator import add
@@ -14,8 +13,9 @@ from ..constraints.errors import InputError
 from ..request import Request
 from ..scoring.search import Search, deepest
 from ..scoring.source import Source
-from ..solver.problem import Candidates, Problem, Telescope, padded_windows
+from ..solver.problem import Problem, Telescope, padded_windows
 from .built import Built
+from .candidates import candidates_of, joined, without_trifles
 from .fields import field_offers
 from .ladders import Ladder, depths_change, flat_ladder, ladder
 from .offers import Offers
@@ -28,8 +28,6 @@ from .worth import Regions, Table
 SHARP_MAG = 0.1
 #: Entries in the table of worth: those aimed for, and the most that there may be.
 USUAL_ENTRIES, MOST_ENTRIES = 12e6, 2e8
-#: A field is not observed for less than this share of what the best one can add.
-TRIFLE = 2e-5
 
 
 def build(
@@ -71,7 +69,9 @@ def build(
         for each in mine:
             poses, account = first + np.arange(len(each)), accounts.index(each.program.name)
             rungs, table = tabulated(each, telescope)
-            parts.append(_candidates(each, index, account, poses, overhead_s[poses], rungs, table))
+            parts.append(
+                candidates_of(each, index, account, poses, overhead_s[poses], rungs, table)
+            )
             tables.append(table)
             first += len(each)
 
@@ -81,7 +81,7 @@ def build(
     counts, regions, values, _ = zip(none, *tables, strict=True)
     problem = Problem(
         telescopes=tuple(telescopes),
-        candidates=_joined(parts, max([1, *(len(t.edges) for t in telescopes if t.depths_vary)])),
+        candidates=joined(parts, max([1, *(len(t.edges) for t in telescopes if t.depths_vary)])),
         budgets=np.array([request.allowance_s(program) for program in request.programs]),
         offsets=np.append(0, np.cumsum(np.concatenate(counts))),
         regions=np.concatenate(regions),
@@ -92,7 +92,7 @@ def build(
     is_field = np.repeat(
         [each.block is None for each in offers], [len(each) for each in offers] or 0
     )
-    problem, kept = _without_trifles(problem, is_field)
+    problem, kept = without_trifles(problem, is_field)
     return Built(problem, tuple(offers), kept, source, sky.covered_mass if sky else 0.0, capped)
 
 
@@ -111,22 +111,6 @@ def _offers(
         offers += block_offers(request, program)
     offers = [each.feasible(request.allowance_s(each.program)) for each in offers]
     return [each for each in offers if len(each)], capped
-
-
-def _without_trifles(problem: Problem, on_map: np.ndarray) -> tuple[Problem, np.ndarray]:
-    """Leave out the fields that could add next to nothing, and make the bound allow for them."""
-    if not on_map.any():
-        return problem, np.arange(len(problem))
-    most = problem.narrowed(np.full(len(problem), problem.levels - 1), 1, 1).gains(problem.floor)[
-        :, 0
-    ]
-    trifle = TRIFLE * most[on_map].max()
-    order = np.flatnonzero(on_map)[np.argsort(most[on_map], kind="stable")]
-    dropped = order[np.cumsum(most[order]) <= 10 * trifle]
-    kept = np.setdiff1d(np.arange(len(problem)), dropped)
-    c = replace(problem.candidates, negligible=trifle * on_map)
-    problem = replace(problem, candidates=c, left_out=float(most[dropped].sum())).subset(kept)
-    return problem, kept
 
 
 def _is_sharp(source: Source) -> bool:
@@ -192,53 +176,3 @@ def _block_table(request: Request, offers: Offers, first: int, shape: tuple[int,
     priority = np.array([request.blocks[i].priority for i in offers.block], np.float32)
     values, excess = np.tile(priority, (*shape, 1)), np.zeros((len(offers), shape[1] - 1))
     return Table(np.ones(len(offers), int), first + offers.block, values, excess)
-
-
-def _candidates(
-    offers: Offers,
-    telescope: int,
-    account: int,
-    poses: np.ndarray,
-    overhead_s: np.ndarray,
-    rungs: Ladder,
-    table: Table,
-) -> Candidates:
-    return Candidates(
-        telescope=np.full(len(offers), telescope),
-        pose=poses,
-        account=np.full(len(offers), account),
-        visits=offers.visits,
-        cadence=offers.cadence_s,
-        shortest=offers.shortest_s,
-        longest=offers.longest_s,
-        overhead=overhead_s,
-        windows=offers.windows,
-        shallowest=rungs.rungs[:, 0],
-        deepest=rungs.rungs[:, -1],
-        faintness=rungs.noise.faintness,
-        background=rungs.noise.background,
-        read=rungs.noise.read,
-        snr=rungs.noise.snr[:, 0],
-        excess=table.excess,
-        margin=rungs.margin,
-        negligible=np.zeros(len(offers)),
-    )
-
-
-def _joined(parts: Sequence[Candidates], edges: int) -> Candidates:
-    def widened(term: np.ndarray) -> np.ndarray:
-        return np.pad(term, ((0, 0), (0, edges - term.shape[1])), mode="edge")
-
-    if not parts:
-        return Candidates(*[np.zeros(0, int)] * len(Candidates.__dataclass_fields__))
-    noise = ("faintness", "background", "read")
-    parts = [replace(part, **{k: widened(getattr(part, k)) for k in noise}) for part in parts]
-    columns = {
-        name: [getattr(part, name) for part in parts] for name in Candidates.__dataclass_fields__
-    }
-    return Candidates(
-        **{
-            k: padded_windows(v) if k == "windows" else np.concatenate(v)
-            for k, v in columns.items()
-        }
-    )

@@ -10,7 +10,7 @@ from .backends import Backend, Limits, Result, highs
 from .bound import ceiling
 from .control import Control
 from .model import Model
-from .prices import first_prices
+from .pricing import first_prices
 from .problem import Problem
 from .search import Search
 

@@ -12,7 +12,7 @@ from .control import Control
 from .exact import Allocator, save_allocation, solve_as_paper, solve_exactly
 from .finishing import best_first, prune, top_up
 from .improving import Improver, construct
-from .prices import FINAL_ROUND, on_finer_slots, refined
+from .pricing import FINAL_ROUND, on_finer_slots, refined
 from .problem import Problem, Schedule
 from .run import Options, Run
 

@@ -163,6 +163,13 @@ def test_two_programs_share_one_timeline_each_within_its_own_rules(blob):
     assert (r["start_time"] - plan.event_time).min() >= 1 * u.hour - 1 * u.ms
 
 
+def test_an_observer_that_sees_only_the_faintest_tail_is_left_idle(blob):
+    tail_only = ztf().constrained(DeclinationConstraint(min=13 * u.deg))
+    target = Target(blob(), GaussianLuminosity(-14, 1))
+    plan = Scheduler([tail_only, uvex()], gap=0.1, nside=128).solve(target, "2 h")
+    assert set(plan.exposures["observer"]) == {"uvex"}
+
+
 def test_two_telescopes_of_one_design_share_out_the_sky(blob):
     twins = [Program(replace(rubin(), name=name), exptime_min="300 s") for name in ("a", "b")]
     plan = Scheduler(twins, gap=0.1).solve(blob("12 deg"), "90 min")

@@ -102,7 +102,9 @@ def test_hundreds_of_fields_over_several_nights(blob):
 
 def test_a_field_that_sets_is_finished_in_time_and_keeps_its_id(blob):
     observer = ztf()
-    plan = Scheduler(Program(observer, exptime_min="600 s"), gap=0.2).solve(blob("12 deg", ra=65), "6 h")
+    plan = Scheduler(Program(observer, exptime_min="600 s"), gap=0.2).solve(
+        blob("12 deg", ra=65), "6 h"
+    )
     rows = plan.exposures
     coords = rows["target_coord"]
     frame = AltAz(obstime=rows["start_time"] + rows["duration"], location=observer.site)
@@ -114,7 +116,9 @@ def test_a_field_that_sets_is_finished_in_time_and_keeps_its_id(blob):
 
 def test_a_field_is_observed_when_it_is_deep(blob):
     program = Program(ztf(), exptime_max="30 s")
-    plan = Scheduler(program, gap=0.02).solve(Target(blob("1 deg"), GaussianLuminosity(-15, 0.5)), "8 h")
+    plan = Scheduler(program, gap=0.02).solve(
+        Target(blob("1 deg"), GaussianLuminosity(-15, 0.5)), "8 h"
+    )
     rows = plan.exposures
     best = rows[np.argmax(rows["probability"])]
     coord = best["target_coord"]

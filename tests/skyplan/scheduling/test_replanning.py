@@ -48,7 +48,9 @@ def test_replanning_with_nothing_changed_loses_under_one_percent(first, tmp_path
 def test_with_a_new_map_replanning_beats_carrying_on(first, blob):
     scheduler, plan = first
     moved = Target(blob("6 deg", ra=137, dec=2), KILONOVA)
-    rest = replace(scheduler, gap=0.1).solve(moved, "3 h", observed=plan, start=plan.event_time + 1 * u.hour)
+    rest = replace(scheduler, gap=0.1).solve(
+        moved, "3 h", observed=plan, start=plan.event_time + 1 * u.hour
+    )
     assert rest.probability > 1.2 * plan.evaluate(moved).probability
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from skyplan.solver.allocation import Allocation
 from skyplan.solver.bound import bound_at
 from skyplan.solver.control import Control
-from skyplan.solver.prices import first_prices, refined
+from skyplan.solver.pricing import first_prices, refined
 from skyplan.solver.run import Options, Run
 from skyplan.solver.solve import solve
 
