@@ -111,8 +111,6 @@ class Arguments:
         places = made.coords.ra.deg.round(3), made.coords.dec.deg.round(3)
         keys = np.rec.fromarrays([made.observer, made.band, began_s.round(2), *places])
         rows = np.sort(np.unique(keys, return_index=True)[1])
-        if self.target is not None:  # Before the event there was no source to see.
-            rows = rows[(began_s[rows] >= self.origin_s - SLACK_S) | (made.target[rows] != "")]
         return made[rows] if len(rows) else None
 
     def _joined(self, searches: list[Plan | Observations]) -> Observations:

@@ -78,6 +78,7 @@ def make_plan(
     built = build(
         request, source, earlier.fields() if earlier else None, max_fields, settings.memory_mb
     )
+    # The solver's bound lacks the allowances that `true_bound` adds, so its cutoff is lower.
     cutoff = 0.0 if target is None or request.blocks else settings["cutoff"] * target.priority
     options = Options(
         backend=backend_named(settings["solver"]),
@@ -92,12 +93,9 @@ def make_plan(
     solution = solve(
         built.problem, options, control, built.schedule(request, earlier) if earlier else None
     )
-    everything = (0 if target is None else target.priority) + sum(
-        b.priority for b in request.blocks
-    )
-    solution = solution._replace(
-        bound=min(built.true_bound(solution.bound), everything * (1 + 1e-9))
-    )
+    on_map = 0 if source is None else source.target.priority * source.samples.probability.sum()
+    everything = (on_map + sum(block.priority for block in request.blocks)) * (1 + 1e-9)
+    solution = solution._replace(bound=min(built.true_bound(solution.bound), everything))
     if solution.bound < cutoff:
         solution = solution._replace(schedule=Schedule.empty(), status="cutoff")
     itinerary = built.itinerary(request, solution.schedule)
@@ -106,6 +104,7 @@ def make_plan(
         solution = solution._replace(status=control.why_stopped or solution.status)
 
     table, chance = tabulate(request, itinerary, source)
+    priority = 0 if target is None else target.priority
     args = {
         "target": None if target is None else target.describe(),
         **request.describe(),
@@ -115,8 +114,7 @@ def make_plan(
     table.meta = {
         "format_version": FORMAT_VERSION,
         "skyplan_version": version("skyplan"),
-        "objective_value": chance * (0 if target is None else target.priority)
-        + worth_of_points(request, itinerary.target),
+        "objective_value": priority * chance + worth_of_points(request, itinerary.target),
         "probability": chance,
         "best_bound": float(solution.bound),
         "bound_scope": _scope(settings, max_fields, built),

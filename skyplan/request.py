@@ -83,7 +83,8 @@ class Request:
         spent_s, made = 0.0, self.observed
         if made:
             mine = [bool(set(band.split(BAND_JOINER)) & set(program.bands)) for band in made.band]
-            spent_s = made.duration_s[(made.observer == program.observer.name) & mine].sum()
+            since = (made.observer == program.observer.name) & (self.seconds(made.start) > -1)
+            spent_s = made.duration_s[since & mine].sum()
         return max(float(program.allocation.value - spent_s), 0.0)
 
     def time(self, seconds: Any) -> Time:

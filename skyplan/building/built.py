@@ -57,37 +57,39 @@ class Built:
 
     def schedule(self, request: Request, itinerary: Itinerary) -> Schedule:
         """The candidates whose visits are all in an itinerary. The times may need repair."""
-        candidate = np.full(len(itinerary), -1)
+        place = np.full(len(itinerary), -1)
         for offers, first in zip(self.offers, self.starts, strict=False):
-            alike = (itinerary.program == offers.program.name) & (
-                itinerary.bands == offers.setup.label
-            )
+            alike = itinerary.program == offers.program.name
+            alike &= itinerary.bands == offers.setup.label
+            alike &= (itinerary.target == "") == (offers.block is None)
             for visits in np.unique(offers.visits):
                 members = np.flatnonzero(offers.visits == visits)
-                rows = np.flatnonzero(
-                    alike & (candidate < 0) & ((itinerary.target == "") == (offers.block is None))
-                )
-                if offers.block is None:
-                    frames = itinerary.pointings.frames[rows]
-                    found = offers.pointings[members].find(offers.program.observer, frames)
-                else:
-                    named = {request.blocks[b].name: i for i, b in enumerate(offers.block[members])}
-                    found = np.array([named.get(name, -1) for name in itinerary.target[rows]], int)
+                rows = np.flatnonzero(alike & (place < 0))
+                found = _find(request, offers[members], itinerary[rows])
                 whole = (found >= 0) & (np.bincount(found + 1)[found + 1] == visits)
-                candidate[rows[whole]] = first + members[found[whole]]
-        kept, c = np.isin(candidate, self.kept), self.problem.candidates
-        candidate = np.searchsorted(self.kept, candidate)
-        length_s = np.clip(
-            itinerary.length_s[kept], c.shortest[candidate[kept]], c.longest[candidate[kept]]
-        )
-        return Schedule(candidate[kept], itinerary.start_s[kept], length_s)
+                place[rows[whole]] = first + members[found[whole]]
+        kept, c = np.isin(place, self.kept), self.problem.candidates
+        j = np.searchsorted(self.kept, place[kept])
+        length_s = np.clip(itinerary.length_s[kept], c.shortest[j], c.longest[j])
+        return Schedule(j, itinerary.start_s[kept], length_s)
 
     def true_bound(self, bound: float) -> float:
         """A bound on the tables' worth, with an allowance for all that they leave out."""
         if self.source is None or not self.covered_mass:
             return bound
         left_out = NEGLIGIBLE * len(self.offers) * self.source.target.priority
-        mean = (
-            bound / self.covered_mass if not any(o.block is not None for o in self.offers) else 0.5
-        )
-        return bound + left_out + self.covered_mass * union_allowance(self.source, min(mean, 1))
+        chance = None
+        if all(offers.block is None for offers in self.offers):
+            elsewhere = (
+                np.delete(self.problem.floor, self.problem.regions, axis=1).min(axis=0).sum()
+            )
+            chance = float(np.clip((bound - elsewhere) / self.covered_mass, 0, 1))
+        return bound + left_out + self.covered_mass * union_allowance(self.source, chance)
+
+
+def _find(request: Request, offers: Offers, exposures: Itinerary) -> np.ndarray:
+    """For each exposure, the offer that has its field or its point target; or -1."""
+    if offers.block is None:
+        return offers.pointings.find(offers.program.observer, exposures.pointings.frames)
+    named = {request.blocks[block].name: i for i, block in enumerate(offers.block)}
+    return np.array([named.get(name, -1) for name in exposures.target], int)

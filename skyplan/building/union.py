@@ -9,11 +9,12 @@ from ..source import Brightness
 from ..source.joint import detection_probability
 
 
-def union_allowance(source: Source, chance: float) -> float:
+def union_allowance(source: Source, chance: float | None) -> float:
     """The most by which the mean chance in any band exceeds `chance`, that in the best band.
 
     Bands in which the source is spread differently do not see quite the same sources, so together
     they see a few more than the best alone. The tables leave those out and the bound adds them.
+    With no `chance`, it is the most at any.
     """
     if not source.photometric:
         return 0.0
@@ -29,6 +30,8 @@ def union_allowance(source: Source, chance: float) -> float:
             reach = [_reach(band, spread, grid) for band in shapes]
             union = detection_probability(shapes, reach, spread, [range(len(shapes))])
             gain = np.maximum(gain, union - grid)
+    if chance is None:
+        return float(gain.max())
     # By Jensen's inequality, any line above the gains bounds their mean.
     slopes = np.append(0, np.outer([1, -1], np.geomspace(1e-3, 10, 60)))[:, None]
     lines = np.append(gain, [0, 0]) + slopes * (chance - np.append(grid, [0, 1]))

@@ -100,34 +100,26 @@ def _add_depths(
             continue
         exposures = Exposures.of(made, rows, request.event_time)
         for label in np.unique(exposures.bands):
-            band, which = (
-                bands_in(program.observer, label)[0],
-                np.flatnonzero(exposures.bands == label),
-            )
+            band = bands_in(program.observer, label)[0]
+            which = np.flatnonzero(exposures.bands == label)
             limit, sky = exposures.limits(band, which, program.snr)
+            reddening = dust(five_points(program.observer, exposures.frames[which]))
             at = exposures.row[which]
-            figures["limiting_magnitude"][at], figures["sky"][at] = (
-                limit.min(axis=0),
-                sky.min(axis=0),
-            )
-            reddening = np.median(
-                dust(five_points(program.observer, exposures.frames[which])), axis=0
-            )
-            figures["dust"][at] = camera.extinction(band, reddening)
+            figures["limiting_magnitude"][at] = limit.min(axis=0)
+            figures["sky"][at] = sky.min(axis=0)
+            figures["dust"][at] = camera.extinction(band, np.median(reddening, axis=0))
 
 
 def _add_map_figures(figures: dict, request: Request, itinerary: Itinerary, source: Source) -> None:
     observer, samples = itinerary.observer(request), source.samples
     known = np.isfinite(samples.distance_mpc)
-    weights = samples.probability * np.array(
-        [known | True, known, np.where(known, samples.distance_mpc, 0)]
-    )
+    terms = np.ones(len(known)), known, np.where(known, samples.distance_mpc, 0)
+    weights = samples.probability[:, None] * np.column_stack(terms)
     for name in np.unique(observer[itinerary.target == ""]):
         rows = np.flatnonzero((observer == name) & (itinerary.target == ""))
         angles, which = np.unique(itinerary.pointings.angles[rows], axis=0, return_inverse=True)
-        inside, with_distance, moment = (source.cover(request.observers[name], angles) @ weights.T)[
-            which
-        ].T
+        sums = source.cover(request.observers[name], angles) @ weights
+        inside, with_distance, moment = sums[which].T
         figures["probability"][rows] = inside
         figures["distance"][rows] = moment / np.where(with_distance > 0, with_distance, np.nan)
 

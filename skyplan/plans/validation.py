@@ -177,7 +177,9 @@ def _fields(request: Request, program: Program, mine: Itinerary) -> Iterator[Fin
     made = mine.observations(request)
     if request.observed is not None:
         made = made + request.observed
-    rows = np.flatnonzero(made.observer == observer.name)
+    rows = np.flatnonzero(
+        (made.observer == observer.name) & (request.seconds(made.start) > -SLACK_S)
+    )
     exposures, complete = Exposures.of(made, rows, request.event_time), np.zeros(len(made), bool)
     for _, which in exposures.by_band():
         for field in exposures.fields(which):
