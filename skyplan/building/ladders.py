@@ -14,8 +14,8 @@ from .offers import Offers
 
 #: Depths that change by less than this during the plan are taken as steady.
 STEADY_MAG = 0.01
-#: No level is this far below what the shortest exposure reaches at the best of times.
-SHALLOWEST_MAG = 2.5
+#: Levels stop where the chance is this share of the shortest exposure's at the best of times.
+SHALLOWEST = 0.005
 #: Chances closer than this to 0 or 1 need no levels of their own.
 CERTAIN = 1e-7
 _MAG = 0.4 * np.log(10)
@@ -73,7 +73,8 @@ def ladder(
 
     quick, slow = noise.depth(offers.shortest_s[:, None]), noise.depth(offers.longest_s[:, None])
     low = np.min(quick, axis=1, where=near, initial=np.inf) - margin
-    low = np.maximum(low, np.max(quick, axis=1, where=near, initial=-np.inf) - SHALLOWEST_MAG)
+    best = np.max(quick, axis=1, where=near, initial=-np.inf)
+    low = np.maximum(low, _futile(source, offers, channels[lead], best))
     high = np.max(slow, axis=1, where=near, initial=-np.inf)
     if len(channels) == 1:
         hopeless, certain = _extremes(source, offers, channels[0])
@@ -161,6 +162,17 @@ def _deciding(source: Source, offers: Offers, channels: list[int], noises: list[
     groups = [[i for i, c in enumerate(channels) if c in group] for group in source.groups]
     strongest = [max(group, key=chances.__getitem__) for group in groups if group]
     return min(strongest, key=chances.__getitem__)
+
+
+def _futile(source: Source, offers: Offers, channel: int, best: np.ndarray) -> np.ndarray:
+    """For each field, a depth so far below `best` that it is worth next to nothing."""
+    assert offers.cover is not None
+    first, counts = offers.cover.indptr[:-1], np.diff(offers.cover.indptr)
+    points = offers.cover.indices[first[:, None] + counts[:, None] * np.arange(8) // 8]
+    below = np.arange(0, 10.1, 0.5)
+    chance = source.chance(channel, (best - below[:, None])[..., None], points).sum(axis=2)
+    futile = chance[1:] <= SHALLOWEST * chance[0]
+    return best - np.where(futile.any(axis=0), below[1 + futile.argmax(axis=0)], below[-1])
 
 
 def _extremes(source: Source, offers: Offers, channel: int) -> tuple[np.ndarray, np.ndarray]:

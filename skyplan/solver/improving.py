@@ -43,7 +43,13 @@ class Improver:
         run, search = self.run, self.run.search
         self.methods = self.methods or self._methods()
         while run.status is None and search.work < most_work:
-            useful = [m for m in self.methods if m.gain > max(LEAST_RETURN * m.work, LEAST_GAIN)]
+            # Each telescope deserves the patience that it would get if it were planned alone.
+            patience = len(search.routes) ** 2
+            useful = [
+                m
+                for m in self.methods
+                if patience * m.gain > max(LEAST_RETURN * m.work, LEAST_GAIN)
+            ]
             if not useful:
                 return
             method = max(useful, key=lambda each: each.gain / each.work)
