@@ -22,7 +22,7 @@ def as_magnitudes(value: Any, name: str) -> np.ndarray:
         if isinstance(value, u.Quantity):
             value = value.value if value.unit == u.mag else value.to_value(u.ABmag)
         magnitudes = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, u.UnitsError):
         raise InputError(f"{name} must be an AB magnitude, such as 21.5, not {value}") from None
     if np.isnan(magnitudes).any():
         raise InputError(f"{name} is not a number; give an AB magnitude, such as 21.5")

@@ -1,5 +1,6 @@
 """Small campaigns that plan in a moment."""
 
+import signal
 from pathlib import Path
 
 import pytest
@@ -23,3 +24,11 @@ def blob():
         return SkyMap.circle(centre, radius, event_time="2025-03-01T04:00:00", distance=distance)
 
     return make
+
+
+@pytest.fixture
+def keyboard():
+    """Let Ctrl-C through, which a shell turns off for the jobs that it runs in the background."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

@@ -37,7 +37,7 @@ def test_summary_progress_and_model(skyplan):
     assert b"max" in gzip.decompress(Path("model.lp.gz").read_bytes()).lower()
 
 
-def test_a_terminal_sees_progress_and_ctrl_c_keeps_the_plan(skyplan, monkeypatch):
+def test_a_terminal_sees_progress_and_ctrl_c_keeps_the_plan(skyplan, monkeypatch, keyboard):
     show, pressed = Console.progress, []
 
     def show_and_interrupt(console, now):

@@ -46,9 +46,9 @@ def test_footprints_are_where_the_plan_points(plan, figure):
     assert len(paths) == len(set(plan.exposures["field_id"])) > 1
     drawn = on_sky(zoom, np.concatenate([path.vertices for path in paths]))
     for row in plan.exposures:
-        frame = SkyCoord(row["target_coord"].ra.unmasked, row["target_coord"].dec.unmasked)
+        frame = row["target_coord"]
         for turn in (45, 135, 225, 315):
-            angle = row["roll"].unmasked + turn * u.deg
+            angle = row["roll"] + turn * u.deg
             corner = frame.directional_offset_by(angle, np.arctan(np.radians(1.75 * 2**0.5)))
             assert corner.separation(drawn).min() < 1 * u.arcsec
 

@@ -89,23 +89,17 @@ def test_a_time_limit_that_has_passed_still_gives_a_plan_and_a_bound(random_case
     assert 0 < case.flown(solution.schedule) <= solution.bound
 
 
-def test_ctrl_c_keeps_the_best_plan_so_far(random_case):
+def test_ctrl_c_keeps_the_best_plan_so_far(random_case, keyboard):
     case = random_case(3, 30, True)
 
     def press(progress):
         if progress.stage == "dispatch" and not control.interrupted:
             os.kill(os.getpid(), signal.SIGINT)
 
-    control, before = (
-        Control(listener=press),
-        signal.signal(signal.SIGINT, signal.default_int_handler),
-    )
-    try:
-        with control.catching_interrupt():
-            solution = solve(case.problem, EXACT, control)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, before)
+    control = Control(listener=press)
+    with control.catching_interrupt():
+        solution = solve(case.problem, EXACT, control)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert solution.status == "interrupted"
     assert case.flown(solution.schedule) == pytest.approx(control.history[-1].value, rel=2e-3)
 
