@@ -25,8 +25,6 @@ from .observers.tables.headings import BAND, EXPTIME, TELESCOPE
 if TYPE_CHECKING:
     from astropy.table import Table
 
-__all__ = ["Block", "read_blocks"]
-
 MAX_BLOCKS = 100_000
 
 _NAME = ("name", "target", "target_name", "object", "object_name", "source", "id")

@@ -8,5 +8,3 @@ runs east and y north at roll 0.
 from .base import Footprint
 from .mosaic import Mosaic
 from .shapes import Circle, Polygon, Rectangle
-
-__all__ = ["Circle", "Footprint", "Mosaic", "Polygon", "Rectangle"]

@@ -6,14 +6,3 @@ from .camera import Camera
 from .dust import dust_map
 from .filters import Filter
 from .rates import Rates
-
-__all__ = [
-    "BoxBandpass",
-    "Camera",
-    "ExposureTimeCalculator",
-    "Filter",
-    "GaussianBandpass",
-    "Rates",
-    "TabulatedBandpass",
-    "dust_map",
-]

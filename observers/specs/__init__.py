@@ -8,11 +8,4 @@ from .constraints import constraint_from, describe_constraint
 from .observer import describe_observer, observer_from
 from .opaque import OpaqueConstraint, without_opaque
 
-__all__ = [
-    "OpaqueConstraint",
-    "constraint_from",
-    "describe_constraint",
-    "describe_observer",
-    "observer_from",
-    "without_opaque",
-]
+__all__ = ["describe_observer", "observer_from", "without_opaque"]

@@ -3,5 +3,3 @@
 from .reading import read_table
 from .table import UserTable
 from .text import read_text
-
-__all__ = ["UserTable", "read_table", "read_text"]

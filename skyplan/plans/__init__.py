@@ -2,5 +2,3 @@
 
 from .plan import Plan
 from .validation import InvalidPlanError
-
-__all__ = ["InvalidPlanError", "Plan"]

@@ -5,5 +5,3 @@ from .description import skymap_from
 from .galaxies import GalaxyMap
 from .samples import Samples
 from .skymap import SkyMap
-
-__all__ = ["GalaxyCatalog", "GalaxyMap", "Samples", "SkyMap", "skymap_from"]

@@ -8,18 +8,4 @@ from .lightcurve import LightCurve
 from .luminosity import FixedLuminosity, GaussianLuminosity, Luminosity
 from .sampled import SampledLuminosity, ScipyLuminosity
 
-__all__ = [
-    "Band",
-    "Brightness",
-    "FadingKilonova",
-    "FixedLuminosity",
-    "GaussianLuminosity",
-    "LightCurve",
-    "Luminosity",
-    "LuminosityByBand",
-    "LuminosityMixture",
-    "PeakKilonova",
-    "SampledLuminosity",
-    "ScipyLuminosity",
-    "luminosity_from",
-]
+__all__ = ["Band", "luminosity_from"]
