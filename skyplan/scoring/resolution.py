@@ -17,8 +17,9 @@ POINTS_PER_FIELD = 600
 FEWEST, MOST = 60_000, 300_000
 #: Points cost little with no depths to work out, and gaps between chips need many.
 FINER_FOR_COVERAGE = 3
-#: The most where depths in several bands compete, and each point is then a region of its own.
-MOST_UNMERGED = 90_000
+#: Where depths in several bands compete, each point is a region of its own in each. They then share
+#: this many points, each having at least a quarter.
+UNMERGED = 360_000
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Resolution:
         cls, target: Target, channels: Sequence[Channel], nside: int | None = None, finer: float = 1
     ) -> Resolution:
         skymap, observers = target.skymap, [channel.observer for channel in channels]
-        most = MOST_UNMERGED if target.luminosity is not None and len(channels) > 1 else MOST
+        unmerged = target.luminosity is not None and len(channels) > 1
+        most = UNMERGED / min(len(channels), 4) if unmerged else MOST
         areas = [o.footprint.area.value for o in observers if o.footprint is not None]
         in_a_field = min(areas, default=np.inf) * skymap.density_at(0.5)
         if target.luminosity is None:
