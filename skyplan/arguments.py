@@ -72,7 +72,7 @@ class Arguments:
         start_s = float(magnitude(delay, u.s, "delay", zero=True).value)
         if self.start_s is not None:
             start_s = max(start_s, self.start_s - self.origin_s)
-        if _is_date(deadline):
+        if is_date(deadline):
             deadline_s = instant(deadline, "deadline") - self.origin_s
         else:
             deadline_s = float(magnitude(deadline, u.s, "deadline", zero=True).value)
@@ -150,7 +150,7 @@ def _listed(given: Any, name: str) -> list[Plan | Observations]:
     return searches
 
 
-def _is_date(value: Any) -> bool:
+def is_date(value: Any) -> bool:
     if isinstance(value, str):
         return re.match(r"\s*\d{4}-\d\d-\d\d", value) is not None
-    return isinstance(value, Time | dt.datetime) and not isinstance(value, TimeDelta)
+    return isinstance(value, Time | dt.date) and not isinstance(value, TimeDelta)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from astropy.time import Time
 
+from ..arguments import is_date
 from ..constraints.errors import InputError
 from ..observers.specs.place import Place, shown
 from ..observers.specs.times import DATES
@@ -69,10 +70,7 @@ def date(value: Any, place: Place) -> Time:
 
 
 def _deadline(value: Any, place: Place) -> Any:
-    is_date = re.match(r"\s*\d{4}-\d\d-\d\d", value) if isinstance(value, str) else None
-    if is_date or isinstance(value, Time) or hasattr(value, "isoformat"):
-        return date(value, place)
-    return DURATION.read(value, place)
+    return date(value, place) if is_date(value) else DURATION.read(value, place)
 
 
 def _later(value: Any, place: Place) -> Any:

@@ -12,6 +12,7 @@ from astropy import units as u
 from ..constraints.errors import InputError
 from ..history.treasuremap import BANDS, ROLL_SIGN
 from ..observers.hardware import whole_number
+from ..program import BAND_JOINER
 from .pointings import Pointing
 
 # The later ones are mostly radio bands, whose letters mean something else on a camera.
@@ -42,7 +43,7 @@ def _entry(pointing: Pointing, instrument: int) -> dict[str, Any]:
     camera, band = pointing.observer.camera, pointing.band
     if camera is not None and band not in camera.bands:
         # The server would refuse a second "other" band at the same time and place as a repeat.
-        band = band.split("+")[0]
+        band = band.split(BAND_JOINER)[0]
     entry = {
         "ra": pointing.ra_deg,
         "dec": pointing.dec_deg,

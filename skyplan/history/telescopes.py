@@ -15,6 +15,7 @@ from ..constraints.vectors import separation_deg, unit_vectors
 from ..observers import Observer
 from ..observers.presets import PRESETS
 from ..observers.tables.headings import key
+from ..program import BAND_JOINER
 
 # ZTF's archive writes zg, zr and zi.
 _BAND_PREFIXES = {"ztf": ("ztf", "z"), "rubin": ("rubin", "lsst")}
@@ -54,9 +55,9 @@ def band_of(observer: Observer, label: str) -> str:
     if not label:
         if len(camera.bands) > 1 and not camera.simultaneous:
             raise InputError(f"no band is given; add a band column of {', '.join(camera.bands)}")
-        return "+".join(camera.bands)
-    if "+" in label and camera.simultaneous:
-        return "+".join(camera.band(part) for part in label.split("+"))
+        return BAND_JOINER.join(camera.bands)
+    if BAND_JOINER in label and camera.simultaneous:
+        return BAND_JOINER.join(camera.band(part) for part in label.split(BAND_JOINER))
     for prefix in ("", *_BAND_PREFIXES.get(observer.name, [observer.name.lower()])):
         if label.lower().startswith(prefix):
             with suppress(InputError):
