@@ -90,6 +90,11 @@ class Allocation:
         self.model.rows(len(row), needed, (row, timing.exposure, -1), upper=0)
         return timing
 
+    def tour_in_time(self, timing: Timing, keys: Ints) -> None:
+        """Make the paths agree with those start times: a tighter model, and a harder one."""
+        for tour in self.tours:
+            tour.keep_to(timing, keys)
+
     def _one_depth(self) -> None:
         """A selected candidate has one depth, a mean of levels, and no longer than it can have."""
         row = np.arange(len(self.core))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .allocation import MOST_TOURED, Allocation, merits
@@ -11,6 +9,7 @@ from .backends import Result, write_model
 from .ordering import Ordering
 from .problem import Floats, Ints, Schedule
 from .run import Run
+from .timing import Timing
 
 #: A candidate is in the allocation's core if, alone, it gains this share of the price of its time.
 CORE_MERIT, FEWEST = 0.72, 12
@@ -36,6 +35,8 @@ class Allocator:
         self.run, self.core = run, core_of(run)
         self.model: Allocation | None = None
         self.x: Floats | None = None
+        #: The start times in the model, if any, and the core candidates that have them.
+        self.timed: tuple[Timing, Ints] | None = None
         entries = np.diff(run.problem.offsets)[self.core].sum()
         self.tractable = len(self.core) <= MOST_TOURED and entries <= MOST_ENTRIES
         self.small = self.tractable and len(self.core) <= MOST_INTEGER
@@ -73,13 +74,25 @@ class Allocator:
         keys = order[np.cumsum(c.visits[order]) <= MOST_TIMED]
         # Timing a few visits helps only where those few are most of the plan.
         if weight[keys].sum() > 0.6 * weight.sum() > 0:
-            timing = model.time_exactly(keys)
-            self._follow("timed allocation", 3000, lambda x: timing.schedule(x, self.core[keys]))
+            self.timed = model.time_exactly(keys), keys
+            self._beat("timed allocation", work=4000)
 
-    def _follow(self, stage: str, work: float, timed: Callable | None = None) -> None:
+    def solve_with_timed_tours(self) -> None:
+        """Solve it once more, with the moves to and from the timed visits paid in full."""
+        if self.model is not None and self.timed is not None:
+            self.model.tour_in_time(*self.timed)
+            self._beat("timed tour", work=10_000)
+
+    def _beat(self, stage: str, work: float) -> None:
+        """Solve it once. It relaxes the best schedule too, so nothing worse needs a look."""
+        if self.model is not None and self.run.best.worth > 0:
+            self.model.model.demand(0.999 * self.run.best.worth)
+        self._follow(stage, work, rounds=1)
+
+    def _follow(self, stage: str, work: float, rounds: int = MOST_ROUNDS) -> None:
         """Solve and fly it, again while a solution breaks cuts and adding them lowers the bound."""
         run, model = self.run, self.model
-        for _ in range(MOST_ROUNDS):
+        for _ in range(rounds):
             if run.status or model is None:
                 return
             before, result = run.bound, run.milp(model.model, work=work, gap=run.options.gap / 3)
@@ -87,13 +100,19 @@ class Allocator:
             if result.x is None:
                 return
             self.x = result.x
-            run.search.load(timed(result.x) if timed else Schedule.empty())
+            run.search.load(self._timed_visits(result.x))
             run.search.insert_all(model.levels(result.x))
             run.search.polish()
             run.keep(stage)
             solved = result.value >= result.bound * (1 - run.options.gap)
             if not (model.tighten(result.x) and solved and run.bound < before * (1 - 1e-3)):
                 return
+
+    def _timed_visits(self, x: Floats) -> Schedule:
+        if self.timed is None:
+            return Schedule.empty()
+        timing, keys = self.timed
+        return timing.schedule(x, self.core[keys])
 
 
 def save_allocation(run: Run) -> None:

@@ -42,6 +42,9 @@ class Improver:
         """Search until the gap closes, no method promises enough, or `most_work` is spent."""
         run, search = self.run, self.run.search
         self.methods = self.methods or self._methods()
+        # What a method earned while the gap was wide says little once a MILP has narrowed it.
+        for method in self.methods:
+            method.gain = min(method.gain, 2 * self._hope())
         while run.status is None and search.work < most_work:
             # Each telescope deserves the patience that it would get if it were planned alone.
             patience = len(search.routes) ** 2

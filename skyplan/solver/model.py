@@ -53,6 +53,11 @@ class Model:
         self._limits.append([np.broadcast_to(x, count) for x in (lower, upper)])
         self.row_count += count
 
+    def demand(self, least: float) -> None:
+        """Rule out solutions worth less than `least`, which spares a solver their branches."""
+        worth = np.concatenate([column[0] for column in self._columns])
+        self.rows(1, (0, np.arange(len(worth)), 1000 * worth / least), lower=1000)
+
     def arrays(self) -> Arrays:
         objective, least, most, integer = map(np.concatenate, zip(*self._columns, strict=True))
         lower, upper = map(np.concatenate, zip(*self._limits, strict=True))

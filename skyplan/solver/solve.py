@@ -89,8 +89,9 @@ def _default(run: Run) -> None:
         (partial(improver.improve, FIRST_WORK), 0),
         (allocator.relax, FAR),
         (improver.rekindle, FAR),
-        (partial(improver.improve, MOST_WORK), 0),
         (allocator.solve_with_times, FAR),
+        (allocator.solve_with_timed_tours, FAR),
+        (partial(improver.improve, MOST_WORK), 0),
     ]
     for stage, far in stages:
         if run.status is None and run.gap > far * run.options.gap:

@@ -12,6 +12,7 @@ from scipy.sparse import csgraph
 
 from .model import Model
 from .problem import Floats, Ints, Problem
+from .timing import Timing
 
 #: Pairs with one of this many nearest neighbours get the rule on repeated moves.
 NEIGHBOURS = 8
@@ -29,11 +30,15 @@ class Tour:
         others: Ints,
     ) -> None:
         self.model, self.selected, self.share, self.exposure = model, selected, share, exposure
+        self.members = members
         self.candidates = c = problem.candidates[members]
         self.telescope = problem.telescopes[c.telescope[0]]
         self.time = self.telescope.least(c.pose[:, None], c.pose)
         self.first, self.second = np.triu_indices(len(members))
         self.moves = model.variables(len(self.first), most=2 * c.visits.max())
+        #: The variable of the moves between any two members.
+        self.between = np.zeros(self.time.shape, int)
+        self.between[self.first, self.second] = self.between[self.second, self.first] = self.moves
         self.ends = model.variables(len(members), most=2)
         self.spare = model.variables(1, most=np.inf)
         self._degrees()
@@ -70,27 +75,18 @@ class Tour:
     def _repeats(self) -> None:
         """Going straight back to a candidate takes a long exposure or spare time in between.
 
-        So a candidate of short exposures has at most one move for each visit to any one neighbour,
-        and none to itself, unless it pays `margin` seconds for each one more.
+        A move from a candidate to itself waits out the whole cadence. One of short exposures has at
+        most one move for each visit to any one neighbour, unless it pays `margin` seconds for each
+        one more. A wait that pays so lies between two visits, and may serve both.
         """
         model, c, count = self.model, self.candidates, len(self.selected)
         cadence = c.cadence[c.visits > 1].min(initial=np.inf)
         margin = min(cadence / 3, 1e4)
-        paid = model.variables(count, most=2 * c.visits.max())
-        model.rows(1, (0, paid, margin), (0, self.spare, -2), upper=0)
-
-        index = np.zeros((count, count), int)
-        index[self.first, self.second] = index[self.second, self.first] = self.moves
-        row = np.arange(count)
-        itself = np.diagonal(index)
+        row, itself = np.arange(count), np.diagonal(self.between)
         model.rows(count, (row, itself, 1), (row, self.selected, 1 - c.visits), upper=0)
-        slow = row[np.diagonal(self.time) < cadence - margin]
-        model.rows(
-            len(slow),
-            (row[: len(slow)], itself[slow], 1),
-            (row[: len(slow)], paid[slow], -1),
-            upper=0,
-        )
+        paid = model.variables(count, most=2 * c.visits.max())
+        wait = np.maximum(c.cadence - np.diagonal(self.time), 0)
+        model.rows(1, (0, itself, wait), (0, paid, margin / 2), (0, self.spare, -1), upper=0)
 
         near = np.zeros((count, count), bool)
         np.put_along_axis(near, np.argsort(self.time, axis=1)[:, : NEIGHBOURS + 1], True, axis=1)
@@ -111,7 +107,38 @@ class Tour:
             upper=0,
         )
         pair = np.arange(len(j))
-        model.rows(len(j), (pair, index[j, k], 1), (pair, allowed[j], -1), upper=0)
+        model.rows(len(j), (pair, self.between[j, k], 1), (pair, allowed[j], -1), upper=0)
+
+    def keep_to(self, timing: Timing, keys: Ints) -> None:
+        """Let two timed visits be neighbours on the path only if the time between them is spare.
+
+        Otherwise other visits could fill that time, and never pay for the moves there and back.
+        `keys` are the candidates of `timing`.
+        """
+        model, visits = self.model, np.flatnonzero(np.isin(keys[timing.owner], self.members))
+        a, b = (visits[side] for side in np.triu_indices(len(visits), 1))
+        j, k = (np.searchsorted(self.members, keys[timing.owner[side]]) for side in (a, b))
+        adjacent, idle = model.variables(len(a), integer=True), model.variables(len(a), most=np.inf)
+        moves, pair = np.unique(self.between[j, k], return_inverse=True)
+        model.rows(
+            len(moves), (pair, adjacent, 1), (np.arange(len(moves)), moves, -1), lower=0, upper=0
+        )
+        model.rows(len(timing.owner), (a, adjacent, 1), (b, adjacent, 1), upper=2)
+        model.rows(1, (0, idle, 1), (0, self.spare, -1), upper=0)
+        row = np.arange(len(a))
+        for first, second in ((a, b), (b, a)):
+            big = np.maximum(
+                timing.closes[timing.owner[second]] - timing.opens[timing.owner[first]], 0
+            )
+            model.rows(
+                len(row),
+                (row, timing.start[second], 1),
+                (row, timing.start[first], -1),
+                (row, timing.exposure[timing.owner[first]], -1),
+                (row, idle, -1),
+                (row, adjacent, big),
+                upper=big + self.time[j, k],
+            )
 
     def separate(self, x: Floats) -> int:
         """Add a rule for each set of candidates that `x` takes without a way in and out."""

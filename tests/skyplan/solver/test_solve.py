@@ -59,11 +59,28 @@ def test_each_relaxation_on_its_own_is_above_the_optimum(
     # Leaving candidates out of the core must not cost the bound its truth.
     for core in np.arange(len(problem)), np.arange(1, len(problem), 2):
         allocation = Allocation(problem, core, prices)
-        allocation.time_exactly(np.arange(2))
-        for _ in range(3):
+        keys = np.arange(2)
+        timing = allocation.time_exactly(keys)
+        for last in False, False, True:
+            if last:
+                allocation.tour_in_time(timing, keys)
             result = run.milp(allocation.model)
             assert result.bound >= optimum - 1e-9
             allocation.tighten(result.x)
+
+
+@pytest.mark.parametrize("seed", [243, 282])
+def test_visits_that_fill_the_wait_between_timed_ones_pay_for_their_moves(random_case, seed):
+    case = random_case(seed, 4, True)
+    problem, optimum, keys = case.problem, case.optimum(4), np.array([2, 0, 1])
+    run = Run(problem, EXACT, Control())
+    allocation = Allocation(problem, np.arange(4), first_prices(problem))
+    timing = allocation.time_exactly(keys)
+    while allocation.tighten((loose := run.milp(allocation.model)).x):
+        pass
+    allocation.tour_in_time(timing, keys)
+    allocation.model.demand(optimum)
+    assert optimum <= run.milp(allocation.model).bound < 0.995 * loose.bound
 
 
 @settings(max_examples=8)
