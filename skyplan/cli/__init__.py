@@ -7,6 +7,8 @@ rest of skyplan only inside functions.
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 import time
@@ -39,6 +41,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The arrays are small, so more threads only fight each other, and the solver's.
         threads = os.environ.setdefault("OMP_NUM_THREADS", "1")
         os.environ.setdefault("OPENBLAS_NUM_THREADS", threads)
+    if argv is None:
+        # As it exits, Python would spend a third of a second on the cycles in astropy and SciPy.
+        atexit.register(gc.freeze)
     try:
         with console.holding_warnings():
             code = _run(list(sys.argv[1:] if argv is None else argv), console)
