@@ -14,7 +14,7 @@ from astropy import units as u
 from processes import read_cases, write_exposures
 
 from skyplan import GaussianLuminosity, Observations, SkyMap, Target, evaluate
-from skyplan.constraints.quantities import offline
+from skyplan._core.quantities import offline
 from skyplan.observers.presets import PRESETS
 
 EXPOSURES_S = (300, 450, 600, 900, 1200, 1800, 2400, 3000, 3600)

@@ -19,7 +19,7 @@ from astropy.time import Time
 from common import choose, gain, note, parser_for, print_table
 
 from skyplan import Block, Scheduler, constraints
-from skyplan.constraints.quantities import offline
+from skyplan._core.quantities import offline
 from skyplan.observers import Axis, EquatorialMount, GroundObserver
 
 #: The night, with a little twilight at each end.

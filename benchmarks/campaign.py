@@ -43,8 +43,8 @@ from skyplan import (
     Target,
     evaluate,
 )
+from skyplan._core.quantities import offline
 from skyplan.constraints import TimeConstraint
-from skyplan.constraints.quantities import offline
 from skyplan.observers import ztf
 from skyplan.observers.presets import PRESETS
 

@@ -28,7 +28,7 @@ from astropy.time import Time
 from common import cell, choose, note, parser_for, print_paragraph, print_table
 from processes import RunError, judged, measure, read_cases, referee, write_exposures
 
-from skyplan.files import atomic_write
+from skyplan._core.files import atomic_write
 
 METHODS = ("skyplan", "paper", "baseline", "gwemopt")
 PAPER_TIMES, USUAL_GAP = 30, 0.005

@@ -17,7 +17,7 @@ from astropy.coordinates import NonRotationTransformationWarning, SkyCoord
 from astropy.time import Time
 
 from skyplan import constraints
-from skyplan.constraints.quantities import offline
+from skyplan._core.quantities import offline
 from skyplan.observers import GroundObserver
 
 TARGETS, MINUTES, GOAL = 5000, 24 * 60, 20

@@ -18,7 +18,7 @@ from dust_extinction.parameter_averages import G23
 from synphot import SourceSpectrum, SpectralElement
 from synphot.models import BlackBodyNorm1D, ConstFlux1D, Empirical1D, Gaussian1D
 
-from skyplan.constraints.vectors import sky_coords
+from skyplan._core.vectors import sky_coords
 from skyplan.observers import ExposureTimeCalculator, dust_map, rubin, uvex, ztf
 
 WHEN = Time("2021-03-24T05:00")

@@ -1,6 +1,6 @@
 """One yardstick for plans that were made on different samplings of a map."""
 
-from skyplan.constraints.quantities import offline
+from skyplan._core.quantities import offline
 from skyplan.scoring.evaluation import Evaluation
 from skyplan.scoring.resolution import Resolution
 from skyplan.scoring.search import Search

@@ -1,5 +1,6 @@
 """When looking is allowed."""
 
+from .._core.errors import InputError, SkyplanWarning
 from .base import And, AstroplanConstraint, Constraint, FunctionConstraint, Not, Or
 from .bodies import (
     AntiSunSeparationConstraint,
@@ -9,7 +10,6 @@ from .bodies import (
     PlanetSeparationConstraint,
     SunSeparationConstraint,
 )
-from .errors import InputError, SkyplanWarning
 from .explanation import Explanation
 from .horizon import (
     AirmassConstraint,

@@ -14,11 +14,11 @@ import numpy as np
 from astropy.coordinates import NonRotationTransformationWarning, SkyCoord
 from astropy.time import Time
 
-from .errors import InputError
-from .quantities import as_time, offline
+from .._core.errors import InputError
+from .._core.quantities import as_time, offline
+from .._core.values import Value
+from .._core.vectors import as_coords
 from .scene import Scene, Viewer
-from .values import Value
-from .vectors import as_coords
 
 
 class Constraint(ABC):

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
+from .._core.errors import InputError
+from .._core.vectors import norm, separation_deg
 from .base import Predictable
-from .errors import InputError
 from .horizon import altitude_clearance_s
 from .limits import AngleLimits, as_bounded, check_limits, describe, within
 from .scene import EARTH_RADIUS_KM, Scene, Viewer
-from .vectors import norm, separation_deg
 
 PLANETS = ("mercury", "venus", "mars", "jupiter", "saturn", "uranus", "neptune")
 #: Upper limits on speed relative to the Earth, in km/s. Mercury's covers every planet.

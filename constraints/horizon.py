@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
+from .._core.errors import InputError
+from .._core.quantities import as_quantity
 from .base import Predictable
-from .errors import InputError
 from .limits import AngleLimits, as_bounded, check_limits, describe, parse_angle, within
-from .quantities import as_quantity
 from .scene import EARTH_SPIN_DEG_S, Scene
 
 #: Nothing crosses a site's sky faster than this, the Moon and refraction included.

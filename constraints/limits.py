@@ -10,9 +10,9 @@ import numpy as np
 from astropy import units as u
 from astropy.coordinates import Angle
 
+from .._core.errors import InputError
+from .._core.quantities import as_quantity
 from .base import Predictable
-from .errors import InputError
-from .quantities import as_quantity
 
 #: A target exactly on a limit is within it, whatever rounding did to its unit vector.
 ROUNDING_DEG = 1e-9

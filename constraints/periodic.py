@@ -12,13 +12,13 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
+from .._core.clock import instant, to_clock
+from .._core.errors import InputError
+from .._core.quantities import as_time
+from .._core.values import Value
 from .base import Predictable
-from .clock import instant, to_clock
-from .errors import InputError
 from .limits import as_bounded, check_limits, describe, within_arc
-from .quantities import as_time
 from .scene import Scene
-from .values import Value
 
 
 def _as_duration(value: Any, name: str) -> u.Quantity:

@@ -11,10 +11,10 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from .clock import from_clock, to_clock
-from .errors import InputError
-from .quantities import as_quantity
-from .vectors import sky_coords, unit_vectors
+from .._core.clock import from_clock, to_clock
+from .._core.errors import InputError
+from .._core.quantities import as_quantity
+from .._core.vectors import sky_coords, unit_vectors
 
 EARTH_RADIUS_KM = 6378.137
 EARTH_SPIN_DEG_S = 360 / 86164.0989

@@ -13,8 +13,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._core.errors import InputError
 from .base import Constraint, clearance_s, needs_sampling
-from .errors import InputError
 from .scene import SAMPLING_S, Scene, Viewer
 
 #: An edge is at least this far inside, so that it still holds once written to the millisecond.

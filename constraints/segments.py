@@ -9,8 +9,8 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from .clock import from_clock, instant, interval, label, to_clock
-from .errors import InputError
+from .._core.clock import from_clock, instant, interval, label, to_clock
+from .._core.errors import InputError
 
 #: Edges closer than this are one edge: the clock's own rounding is ten times smaller.
 RESOLUTION_S = 2e-6

@@ -11,15 +11,15 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
+from .._core.clock import J2000_JD
+from .._core.errors import InputError
+from .._core.quantities import as_time
+from .._core.values import Value
+from .._core.vectors import as_coords, spherical_deg
 from .base import Constraint
 from .bodies import drift_deg_s
-from .clock import J2000_JD
-from .errors import InputError
 from .limits import AngleLimits, as_bounded, check_limits, describe, forever, within
-from .quantities import as_time
 from .scene import Scene, Viewer
-from .values import Value
-from .vectors import as_coords, spherical_deg
 
 #: From ICRS to the mean ecliptic and equinox of J2000.
 TO_ECLIPTIC = erfa.ecm06(J2000_JD, 0)

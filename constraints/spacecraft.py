@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from astropy import units as u
 
+from .._core.errors import InputError
+from .._core.quantities import as_quantity
+from .._core.vectors import norm, separation_deg
 from .base import Predictable
 from .bodies import HEADROOM, drift_deg_s
-from .errors import InputError
 from .limits import AngleLimits, as_bounded, forever
-from .quantities import as_quantity
 from .scene import EARTH_SPIN_DEG_S, Scene
-from .vectors import norm, separation_deg
 
 #: The outline that Fermi's Gamma-ray Burst Monitor used until July 2024: longitude, latitude.
 FERMI_GBM_SAA_DEG = (

@@ -10,13 +10,13 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
+from .._core.clock import DAY_S, from_clock, instant, interval, to_clock
+from .._core.errors import InputError
+from .._core.quantities import as_seconds, offline
+from .._core.vectors import unit_vectors
 from .base import And, as_constraints, clearance_s
-from .clock import DAY_S, from_clock, instant, interval, to_clock
-from .errors import InputError
-from .quantities import as_seconds, offline
 from .scene import Scene, as_viewer
 from .search import check_size
-from .vectors import unit_vectors
 
 if TYPE_CHECKING:
     from astropy.table import QTable

@@ -11,11 +11,11 @@ import erfa
 import numpy as np
 from astropy.time import Time
 
+from .._core.clock import DAY_S, from_clock, instant, label
+from .._core.errors import InputError
+from .._core.quantities import offline
 from .base import Predictable
-from .clock import DAY_S, from_clock, instant, label
-from .errors import InputError
 from .limits import check_limits, within, within_arc
-from .quantities import offline
 from .scene import Scene, Viewer
 from .search import GUARD_S
 from .segments import Segments

@@ -13,14 +13,14 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
+from .._core.clock import DAY_S, from_clock, instant, label, to_clock
+from .._core.vectors import unit_vectors
 from ..constraints import InputError
 from ..constraints.base import Predictable
-from ..constraints.clock import DAY_S, from_clock, instant, label, to_clock
 from ..constraints.horizon import altitude_clearance_s
 from ..constraints.limits import as_bounded, within_arc
 from ..constraints.scene import Scene
 from ..constraints.search import find_windows
-from ..constraints.vectors import unit_vectors
 from .viewpoints import GroundViewpoint
 
 Which = Literal["nearest", "next", "previous"]

@@ -11,8 +11,8 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from numpy.typing import ArrayLike
 
-from ..constraints.errors import InputError
-from ..constraints.quantities import as_quantity
+from .._core.errors import InputError
+from .._core.quantities import as_quantity
 
 
 def attitude(ra_deg: ArrayLike, dec_deg: ArrayLike, roll_deg: ArrayLike) -> np.ndarray:

@@ -15,8 +15,8 @@ import erfa
 import numpy as np
 from astropy.utils import iers
 
-from ..constraints.clock import DAY_S, J2000_JD
-from ..constraints.vectors import dot, norm
+from .._core.clock import DAY_S, J2000_JD
+from .._core.vectors import dot, norm
 
 AU_KM = erfa.DAU / 1000
 LIGHT_AU_DAY = erfa.DC

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from ..constraints.errors import InputError
+from .._core.checks import whole_number
+from .._core.errors import InputError
 from .footprints import Footprint
 from .footprints.base import check_nside
-from .hardware import whole_number
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -111,7 +111,7 @@ class FieldGrid:
 
         IDs are integers if all are written as plain integers; otherwise they stay text.
         """
-        from .tables import read_table
+        from .._io.tables import read_table
 
         table = read_table(path)
         coords, ids = table.coords(), None

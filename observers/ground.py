@@ -13,10 +13,10 @@ from astropy import units as u
 from astropy.coordinates import AltAz, EarthLocation, Longitude, SkyCoord
 from astropy.time import Time
 
+from .._core.clock import DAY_S, J2000_JD, to_clock
+from .._core.quantities import as_time, offline
 from ..constraints import InputError
-from ..constraints.clock import DAY_S, J2000_JD, to_clock
 from ..constraints.limits import as_bounded
-from ..constraints.quantities import as_time, offline
 from ..constraints.scene import Scene
 from ..constraints.timing import as_timezone
 from .almanac import HORIZON, Almanac

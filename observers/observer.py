@@ -11,15 +11,15 @@ from astropy import units as u
 from astropy.coordinates import EarthLocation, SkyCoord
 from astropy.time import Time
 
+from .._core.clock import interval, to_clock
+from .._core.quantities import as_quantity, as_seconds
+from .._core.values import Value
+from .._core.vectors import as_coords, unit_vectors
 from ..constraints import And, Constraint, Explanation, InputError, Segments
 from ..constraints.base import as_constraints, clearance_s, spread
-from ..constraints.clock import interval, to_clock
 from ..constraints.limits import as_bounded
-from ..constraints.quantities import as_quantity, as_seconds
 from ..constraints.scene import Scene
 from ..constraints.search import find_windows
-from ..constraints.values import Value
-from ..constraints.vectors import as_coords, unit_vectors
 from .display import as_html, as_text
 from .viewpoints import Viewpoint
 

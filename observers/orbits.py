@@ -18,12 +18,12 @@ from astropy import units as u
 from astropy.time import Time
 from sgp4.api import SGP4_ERRORS, Satrec
 
+from .._core.clock import DAY_S, J2000_JD, from_clock, instant, label, to_clock
+from .._core.quantities import as_quantity, as_time, offline
+from .._core.values import Value
+from .._core.vectors import norm
 from ..constraints import InputError, SkyplanWarning
-from ..constraints.clock import DAY_S, J2000_JD, from_clock, instant, label, to_clock
-from ..constraints.quantities import as_quantity, as_time, offline
 from ..constraints.scene import EARTH_RADIUS_KM
-from ..constraints.values import Value
-from ..constraints.vectors import norm
 from .ephemeris import EarthFrame, interpolated, turned, ut1_days
 
 #: Days from its epoch beyond which a TLE draws a warning.
@@ -70,7 +70,7 @@ class TLE(Orbit):
     @classmethod
     def read(cls, path: str | os.PathLike[str], representative: bool = False) -> TLE:
         """Read a text file that holds one element set, with or without a name above it."""
-        from .tables import read_text
+        from .._io.tables import read_text
 
         lines = [line.strip() for line in read_text(path).splitlines()]
         lines = [line for line in lines if line[:2] in ("1 ", "2 ")]
@@ -255,7 +255,7 @@ class StateTable(Orbit):
 
         Columns without a unit are in km and km/s.
         """
-        from .tables import read_table
+        from .._io.tables import read_table
 
         table = read_table(source, required=["x"])
         positions = np.column_stack([table.quantity(axis, unit=u.km) for axis in "xyz"])

@@ -10,6 +10,7 @@ import numpy as np
 from astropy import units as u
 from astropy.coordinates import EarthLocation
 
+from .._core.errors import InputError
 from ..constraints import (
     AirmassConstraint,
     AltitudeConstraint,
@@ -20,7 +21,6 @@ from ..constraints import (
     MoonSeparationConstraint,
     SunSeparationConstraint,
 )
-from ..constraints.errors import InputError
 from .footprints import Mosaic, Rectangle
 from .grids import FieldGrid
 from .ground import GroundObserver

@@ -15,10 +15,10 @@ from astropy.coordinates import SkyCoord
 from astropy.utils.exceptions import AstropyUserWarning
 from astropy.wcs import WCS
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
+from .._io.tables import read_text
 from .footprints import Circle, Footprint, Mosaic, Polygon
 from .footprints.shapes import unit_circle
-from .tables import read_text
 
 _PIXEL_DEG = 1 / 3600
 _REMEDY = "draw the field about RA 0, Dec 0, or give its center"

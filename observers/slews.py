@@ -11,10 +11,10 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from ..constraints.errors import InputError
-from ..constraints.quantities import as_quantity
+from .._core.checks import store_positive
+from .._core.errors import InputError
+from .._core.quantities import as_quantity
 from .attitude import pointing_angles
-from .hardware import store_magnitude
 from .moves import AltAzMoves, Drive, EigenaxisMoves, EquatorialMoves, Moves
 
 _AT_ONCE = np.inf * u.deg / u.s**2
@@ -32,8 +32,8 @@ class Axis:
     acceleration: u.Quantity = _AT_ONCE
 
     def __post_init__(self) -> None:
-        store_magnitude(self, "rate", u.deg / u.s)
-        store_magnitude(self, "acceleration", u.deg / u.s**2, infinite=True)
+        store_positive(self, "rate", u.deg / u.s)
+        store_positive(self, "acceleration", u.deg / u.s**2, infinite=True)
 
     def time(self, angle: u.Quantity) -> u.Quantity:
         """The time to turn through `angle`, from rest to rest."""
@@ -60,7 +60,7 @@ class Slew(ABC):
 
     def __post_init__(self) -> None:
         for name in ("readout", "settle", "filter_change"):
-            store_magnitude(self, name, u.s, zero=True)
+            store_positive(self, name, u.s, zero=True)
 
     @abstractmethod
     def between(

@@ -9,8 +9,8 @@ from astropy import units as u
 from astropy.coordinates import EarthLocation
 from astropy.time import Time
 
+from .._core.vectors import norm
 from ..constraints import InputError
-from ..constraints.vectors import norm
 from .observer import STEADY_S, Observer
 from .orbits import Orbit
 from .viewpoints import SpaceViewpoint

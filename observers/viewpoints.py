@@ -12,8 +12,8 @@ from functools import cached_property
 import erfa
 import numpy as np
 
+from .._core.vectors import dot, norm, normalized, spherical_deg
 from ..constraints.scene import EARTH_SPIN_DEG_S
-from ..constraints.vectors import dot, norm, normalized, spherical_deg
 from .ephemeris import EarthFrame, body_km, earth_velocity_c, illuminated_fraction
 
 

@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._core.errors import InputError, SkyplanWarning
     from .blocks import Block, read_blocks
-    from .constraints.errors import InputError, SkyplanWarning
     from .history import Observations
     from .plans import InvalidPlanError, Plan
     from .program import Program
@@ -55,7 +55,7 @@ __all__ = [
 
 # Names load when first used, so that `skyplan --help` does not wait for astropy. Lightest first.
 _MODULES = (
-    *("solver.control", "constraints.errors", "source", "sky", "target", "program", "blocks"),
+    *("solver.control", "_core.errors", "source", "sky", "target", "program", "blocks"),
     *("history", "scoring.evaluation", "plans", "scheduler"),
 )
 

@@ -13,12 +13,12 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time, TimeDelta
 
+from ._core.checks import positive_quantity
+from ._core.clock import from_clock, instant, to_clock
+from ._core.errors import InputError
 from .blocks import Block
-from .constraints.clock import from_clock, instant, to_clock
-from .constraints.errors import InputError
 from .history import Observations
 from .observers.attitude import pointing_angles
-from .observers.hardware import magnitude
 from .plans import Plan
 from .program import Program
 from .request import Request
@@ -69,13 +69,13 @@ class Arguments:
         if self.target is None and not blocks:
             raise InputError("there is nothing to plan; give a sky map, or point targets")
         observed = self._observed()
-        start_s = float(magnitude(delay, u.s, "delay", zero=True).value)
+        start_s = float(positive_quantity(delay, u.s, "delay", zero=True).value)
         if self.start_s is not None:
             start_s = max(start_s, self.start_s - self.origin_s)
         if is_date(deadline):
             deadline_s = instant(deadline, "deadline") - self.origin_s
         else:
-            deadline_s = float(magnitude(deadline, u.s, "deadline", zero=True).value)
+            deadline_s = float(positive_quantity(deadline, u.s, "deadline", zero=True).value)
         event_time = from_clock(self.origin_s)
         return Request(
             programs=self.programs,

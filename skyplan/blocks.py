@@ -13,14 +13,14 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 
 from . import constraints as rules
+from ._core.checks import positive_quantity, whole_number
+from ._core.quantities import offline
+from ._core.values import Value
+from ._core.vectors import as_coords, sky_coords, unit_vectors
+from ._io.tables import UserTable, read_table
+from ._io.tables.headings import BAND, EXPTIME, TELESCOPE
 from .constraints import Constraint, InputError
 from .constraints.base import as_constraints
-from .constraints.quantities import offline
-from .constraints.values import Value
-from .constraints.vectors import as_coords, sky_coords, unit_vectors
-from .observers.hardware import magnitude, whole_number
-from .observers.tables import UserTable, read_table
-from .observers.tables.headings import BAND, EXPTIME, TELESCOPE
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -121,13 +121,13 @@ class Block(Value):
         try:
             self._settle(
                 coord=_position(self.coord),
-                exptime=magnitude(self.exptime, u.s, "exptime"),
-                priority=float(magnitude(self.priority, u.one, "priority")),
+                exptime=positive_quantity(self.exptime, u.s, "exptime"),
+                priority=float(positive_quantity(self.priority, u.one, "priority")),
                 band=None if self.band is None else _label(self.band, "band"),
                 observer=None if observer is None else _label(observer, "observer"),
                 constraints=as_constraints(self.constraints),
                 visits=whole_number(self.visits, "visits"),
-                cadence=magnitude(self.cadence, u.s, "cadence", zero=True),
+                cadence=positive_quantity(self.cadence, u.s, "cadence", zero=True),
             )
         except InputError as error:
             raise InputError(f"block {self.name[:60]!r}: {error}") from None

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .building.itinerary import Itinerary
-from .building.pointings import Pointings
-from .constraints.vectors import sky_coords
+from ._core.vectors import sky_coords
+from .model.itinerary import Itinerary
+from .model.pointings import Pointings
 from .observers.footprints import Footprint
 from .program import Program
 from .request import Request

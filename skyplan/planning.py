@@ -11,12 +11,12 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from .building.build import build
-from .building.built import Built
-from .building.itinerary import Itinerary
-from .building.points import worth_of_points
-from .constraints.errors import InputError
+from ._core.errors import InputError
 from .freepointing import moved
+from .model.build import build
+from .model.built import Built
+from .model.itinerary import Itinerary
+from .model.points import worth_of_points
 from .plans import Plan
 from .plans.reasons import unscheduled, why_empty
 from .plans.storage import FORMAT_VERSION

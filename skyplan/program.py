@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from astropy import units as u
 
+from ._core.checks import positive_quantity, whole_number
+from ._core.errors import InputError
+from ._core.values import Value
 from .constraints.base import as_constraints
-from .constraints.errors import InputError
-from .constraints.values import Value
-from .observers.hardware import magnitude, whole_number
 from .observers.observer import Observer
 
 #: No exposure is shorter, whatever a program allows.
@@ -104,13 +104,15 @@ class Program(Value):
         self._settle(
             bands=self._bands(),
             visits=int(self.visits),
-            cadence=magnitude(self.cadence, u.s, "cadence", zero=True),
-            delay=magnitude(self.delay, u.s, "delay", zero=True),
-            snr=float(magnitude(self.snr, u.one, "snr")),
+            cadence=positive_quantity(self.cadence, u.s, "cadence", zero=True),
+            delay=positive_quantity(self.delay, u.s, "delay", zero=True),
+            snr=float(positive_quantity(self.snr, u.one, "snr")),
             constraints=as_constraints(self.constraints),
         )
         if self.allocation is not None:
-            self._settle(allocation=magnitude(self.allocation, u.s, "allocation", infinite=True))
+            self._settle(
+                allocation=positive_quantity(self.allocation, u.s, "allocation", infinite=True)
+            )
         self.viewer  # noqa: B018 (refuses a constraint that makes no sense for the observer)
         least = self._by_band(self.exptime_min, "exptime_min", zero=True)
         most = self._by_band(self.exptime_max, "exptime_max", infinite=True)
@@ -133,7 +135,9 @@ class Program(Value):
     def _by_band(self, value: Any, name: str, **admit: bool) -> dict[str, float]:
         if not isinstance(value, Mapping):
             value = {} if value is None else dict.fromkeys(self.bands, value)
-        limits = {self._band(b): magnitude(v, u.s, name, **admit).value for b, v in value.items()}
+        limits = {
+            self._band(b): positive_quantity(v, u.s, name, **admit).value for b, v in value.items()
+        }
         if unused := limits.keys() - set(self.bands):
             raise InputError(f"{name} is given for band {min(unused)}; add that to the bands")
         return limits

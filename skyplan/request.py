@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from astropy.time import Time
 
+from ._core.clock import from_clock, instant, to_clock
+from ._core.errors import InputError
+from ._core.quantities import offline
 from .blocks import Block, block_from
-from .constraints.clock import from_clock, instant, to_clock
-from .constraints.errors import InputError
-from .constraints.quantities import offline
 from .observers.observer import Observer
 from .program import BAND_JOINER, Program
 from .target import Channel

@@ -11,14 +11,14 @@ from typing import Any
 
 from astropy import units as u
 
+from ._core.checks import positive_quantity, whole_number
+from ._core.errors import InputError
+from ._core.files import check_writable
+from ._core.quantities import offline
 from .arguments import Arguments
 from .blocks import Block
-from .constraints.errors import InputError
-from .constraints.quantities import offline
-from .files import check_writable
 from .history import Observations
 from .observers.footprints.base import check_nside
-from .observers.hardware import magnitude, whole_number
 from .observers.observer import Observer
 from .planning import Settings, make_plan
 from .plans import Plan
@@ -89,14 +89,14 @@ class Scheduler:
             )
         backend_named(self.solver)
         for name in ("gap", "cutoff"):
-            checked[name] = float(magnitude(getattr(self, name), u.one, name, zero=True))
+            checked[name] = float(positive_quantity(getattr(self, name), u.one, name, zero=True))
             if checked[name] > 1:
                 raise InputError(
                     f"{name} is a share from 0 to 1, such as 0.01, not {checked[name]:g}"
                 )
         for name, unit in (("timelimit", u.s), ("time_step", u.s), ("memory", u.MB)):
             if (value := getattr(self, name)) is not None:
-                checked[name] = magnitude(value, unit, name, infinite=name != "time_step")
+                checked[name] = positive_quantity(value, unit, name, infinite=name != "time_step")
         checked["jobs"] = whole_number(self.jobs, "jobs", least=0)
         checked["seed"] = whole_number(self.seed, "seed", least=0)
         if self.max_fields is not None:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from astropy import units as u
 
-from .constraints.errors import InputError
-from .observers.hardware import magnitude
+from ._core.checks import positive_quantity
+from ._core.errors import InputError
 from .observers.observer import Observer
 from .observers.photometry.dust import DustMap, dust_map
 from .sky import SkyMap, skymap_from
@@ -80,7 +80,9 @@ class Target:
                 )
         dust_map(self.dust)
         object.__setattr__(self, "require", _as_groups(self.require))
-        object.__setattr__(self, "priority", float(magnitude(self.priority, u.one, "priority")))
+        object.__setattr__(
+            self, "priority", float(positive_quantity(self.priority, u.one, "priority"))
+        )
 
     def groups(self, channels: Sequence[Channel]) -> list[list[int]]:
         """For each thing that is required, the channels that can give it."""

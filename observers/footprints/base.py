@@ -14,9 +14,9 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from numpy.typing import ArrayLike
 
-from ...constraints.errors import InputError
+from ..._core.checks import whole_number
+from ..._core.errors import InputError
 from ..attitude import attitude, pointing_angles
-from ..hardware import whole_number
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

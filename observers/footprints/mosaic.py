@@ -11,8 +11,8 @@ import numpy as np
 from astropy import units as u
 from numpy.typing import ArrayLike
 
-from ...constraints.errors import InputError
-from ..hardware import magnitude, whole_number
+from ..._core.checks import positive_quantity, whole_number
+from ..._core.errors import InputError
 from .base import Footprint
 from .shapes import plane_points
 
@@ -69,8 +69,8 @@ class Mosaic(Footprint):
             raise InputError(f"{columns} x {rows} chips is over the limit of 10000; merge some")
         pitch_deg = np.ptp(np.concatenate(chip.rings()), axis=0) + np.array(
             [
-                magnitude(gap_x, u.deg, "gap_x", zero=True).value,
-                magnitude(gap_y, u.deg, "gap_y", zero=True).value,
+                positive_quantity(gap_x, u.deg, "gap_x", zero=True).value,
+                positive_quantity(gap_y, u.deg, "gap_y", zero=True).value,
             ]
         )
         places = np.indices(tuple(counts)).reshape(2, -1).T - (counts - 1) / 2

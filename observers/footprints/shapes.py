@@ -10,9 +10,9 @@ import numpy as np
 from astropy import units as u
 from numpy.typing import ArrayLike
 
-from ...constraints.errors import InputError
-from ...constraints.quantities import as_quantity
-from ..hardware import store_magnitude
+from ..._core.checks import store_positive
+from ..._core.errors import InputError
+from ..._core.quantities import as_quantity
 from .base import Footprint
 
 
@@ -28,8 +28,8 @@ class Rectangle(Footprint):
     height: u.Quantity
 
     def __post_init__(self) -> None:
-        store_magnitude(self, "width", u.deg)
-        store_magnitude(self, "height", u.deg)
+        store_positive(self, "width", u.deg)
+        store_positive(self, "height", u.deg)
 
     def contains(self, x_deg: ArrayLike, y_deg: ArrayLike) -> np.ndarray:
         return (np.abs(x_deg) <= self.width.value / 2) & (np.abs(y_deg) <= self.height.value / 2)
@@ -46,7 +46,7 @@ class Circle(Footprint):
     radius: u.Quantity = field()
 
     def __post_init__(self) -> None:
-        store_magnitude(self, "radius", u.deg)
+        store_positive(self, "radius", u.deg)
         if self.radius.value >= 90:
             raise InputError(f"radius must be under 90 deg, not {self.radius}")
 

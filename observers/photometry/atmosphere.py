@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...constraints.vectors import dot, norm, normalized
+from ..._core.vectors import dot, norm, normalized
 
 # A good, dark site, for a filter that gives no figures of its own. u to y are Cerro Pachón's
 # (Rubin technical note SMTN-002); the rest are round figures.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
-from ...constraints.errors import InputError
-from ...constraints.quantities import as_quantity
-from ...constraints.values import Value
-from ..hardware import magnitude
+from ..._core.checks import positive_quantity
+from ..._core.errors import InputError
+from ..._core.quantities import as_quantity
+from ..._core.values import Value
 from .checks import as_number
 
 
@@ -45,8 +45,8 @@ class GaussianBandpass(Bandpass):
 
     def __post_init__(self) -> None:
         self._settle(
-            center=magnitude(self.center, u.AA, "center"),
-            sigma=magnitude(self.sigma, u.AA, "sigma"),
+            center=positive_quantity(self.center, u.AA, "center"),
+            sigma=positive_quantity(self.sigma, u.AA, "sigma"),
             peak=_as_peak(self.peak),
         )
         if self.sigma > self.center / 4:
@@ -71,8 +71,8 @@ class BoxBandpass(Bandpass):
 
     def __post_init__(self) -> None:
         self._settle(
-            min=magnitude(self.min, u.AA, "min"),
-            max=magnitude(self.max, u.AA, "max"),
+            min=positive_quantity(self.min, u.AA, "min"),
+            max=positive_quantity(self.max, u.AA, "max"),
             peak=_as_peak(self.peak),
         )
         if self.min >= self.max:

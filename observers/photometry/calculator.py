@@ -9,10 +9,10 @@ import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
-from ...constraints.errors import InputError
-from ...constraints.quantities import as_quantity, as_time
-from ...constraints.values import Value
-from ...constraints.vectors import as_coords, unit_vectors
+from ..._core.errors import InputError
+from ..._core.quantities import as_quantity, as_time
+from ..._core.values import Value
+from ..._core.vectors import as_coords, unit_vectors
 from .atmosphere import cosine
 from .checks import as_magnitudes
 from .dust import DustMap, dust_map
@@ -67,7 +67,7 @@ class ExposureTimeCalculator(Value):
         self._response()
 
     @property
-    def magnitude(self) -> u.Magnitude:
+    def positive_quantity(self) -> u.Magnitude:
         """The AB magnitude of `spectrum` in the band."""
         if self.spectrum is None:
             raise InputError("the calculator has no spectrum; give it a synphot SourceSpectrum")

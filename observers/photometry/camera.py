@@ -11,10 +11,10 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from numpy.typing import ArrayLike
 
-from ...constraints.errors import InputError
-from ...constraints.values import Value
-from ...constraints.vectors import unit_vectors
-from ..hardware import magnitude
+from ..._core.checks import positive_quantity
+from ..._core.errors import InputError
+from ..._core.values import Value
+from ..._core.vectors import unit_vectors
 from .atmosphere import airmass, cosine
 from .checks import as_number
 from .dust import Reddening
@@ -75,9 +75,9 @@ class Camera(Value):
         given = self.filters if isinstance(self.filters, list | tuple) else [self.filters]
         self._settle(
             filters=tuple(f if isinstance(f, Filter) else Filter(f) for f in given),
-            pixel_scale=magnitude(self.pixel_scale, u.arcsec, "pixel_scale"),
+            pixel_scale=positive_quantity(self.pixel_scale, u.arcsec, "pixel_scale"),
             read_noise=as_number(self.read_noise, "read_noise", zero=True),
-            dark_current=magnitude(self.dark_current, u.s**-1, "dark_current", zero=True),
+            dark_current=positive_quantity(self.dark_current, u.s**-1, "dark_current", zero=True),
             gain=as_number(self.gain, "gain"),
         )
         if not self.filters:
@@ -85,7 +85,7 @@ class Camera(Value):
         if len(set(self.bands)) < len(self.bands):
             raise InputError(f"each filter needs a name of its own, not {', '.join(self.bands)}")
         if self.aperture is not None:
-            self._settle(aperture=magnitude(self.aperture, u.cm, "aperture"))
+            self._settle(aperture=positive_quantity(self.aperture, u.cm, "aperture"))
         elif unknown := [f.name for f in self.filters if f.depth is None]:
             raise InputError(
                 f"give the camera an aperture, or give band {unknown[0]} a depth and an exptime"

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
-from ...constraints.errors import InputError
-from ..hardware import magnitude
+from ..._core.checks import positive_quantity
+from ..._core.errors import InputError
 
 
 def as_number(value: Any, name: str, *, zero: bool = False) -> float:
     """Convert to one finite, positive number without a unit."""
-    return float(magnitude(value, u.one, name, zero=zero).value)
+    return float(positive_quantity(value, u.one, name, zero=zero).value)
 
 
 def as_magnitudes(value: Any, name: str) -> np.ndarray:

@@ -15,8 +15,8 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.utils.exceptions import AstropyUserWarning
 
-from ...constraints.errors import InputError
-from ...constraints.vectors import unit_vectors
+from ..._core.errors import InputError
+from ..._core.vectors import unit_vectors
 from .response import Response
 from .sky import DATA, GALACTIC
 

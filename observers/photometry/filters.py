@@ -8,9 +8,9 @@ from typing import Any
 
 from astropy import units as u
 
-from ...constraints.errors import InputError
-from ...constraints.values import Value
-from ..hardware import magnitude
+from ..._core.checks import positive_quantity
+from ..._core.errors import InputError
+from ..._core.values import Value
 from .atmosphere import OZONE_CUTOFF_AA, GroundSky, typical_extinction, typical_sky_mag
 from .bandpasses import as_bandpass, standard_bandpass
 from .checks import as_magnitude, as_number
@@ -63,9 +63,9 @@ class Filter(Value):
             raise InputError(f"band {self.name} needs depth and exptime together, or neither")
         if self.depth is not None:
             self._settle(depth=as_magnitude(self.depth, "depth"))
-            self._settle(exptime=magnitude(self.exptime, u.s, "exptime"))
+            self._settle(exptime=positive_quantity(self.exptime, u.s, "exptime"))
         if self.fwhm is not None:
-            self._settle(fwhm=magnitude(self.fwhm, u.arcsec, "fwhm"))
+            self._settle(fwhm=positive_quantity(self.fwhm, u.arcsec, "fwhm"))
         if self.sky_mag is not None:
             self._settle(sky_mag=as_magnitude(self.sky_mag, "sky_mag"))
         if self.extinction is not None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
-from ...constraints.errors import InputError
+from ..._core.errors import InputError
 from .bandpasses import Bandpass
 
 # A source of AB magnitude 0 sends this many photons/s/cm² in each e-fold of wavelength.

@@ -30,7 +30,7 @@ from .values import (
 
 
 def _saved_bandpass(file: str) -> TabulatedBandpass:
-    from ..tables import read_table
+    from ..._io.tables import read_table
 
     table = read_table(file)
     throughput = table.numbers("throughput", "transmission", "response")

@@ -104,7 +104,7 @@ class _LocalTime(Kind):
 
 
 def _saved_horizon(file: str) -> c.HorizonConstraint:
-    from ..tables import read_table
+    from ..._io.tables import read_table
 
     table = read_table(file)
     return c.HorizonConstraint(
@@ -113,7 +113,7 @@ def _saved_horizon(file: str) -> c.HorizonConstraint:
 
 
 def _saved_dead_time(file: str, reason: str = "dead time") -> c.DeadTimeConstraint:
-    from ..tables import read_table
+    from ..._io.tables import read_table
 
     table = read_table(file)
     return c.DeadTimeConstraint(table.times("start"), table.times("end", "stop"), reason)

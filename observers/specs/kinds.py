@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from ...constraints.values import _same as same
+from ..._core.values import _same as same
 from .opaque import Opaque, description_of
 from .place import Place
 from .values import TEXT, Codec, Unwritable

@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from ...constraints.errors import InputError
-from ...constraints.values import _same as same
+from ..._core.errors import InputError
+from ..._core.values import _same as same
 from ..grids import FieldGrid
 from ..ground import GroundObserver
 from ..observer import Observer

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
+from ..._core.values import Value
 from ...constraints import And, Constraint, InputError, Not, Or, SkyBackgroundConstraint
 from ...constraints.base import as_constraints
-from ...constraints.values import Value
 from ..footprints import Footprint, Mosaic
 from ..observer import Observer
 from ..orbits import Orbit

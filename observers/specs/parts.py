@@ -9,7 +9,7 @@ import numpy as np
 from astropy import units as u
 from astropy.coordinates import EarthLocation, SkyCoord
 
-from ...constraints.errors import InputError
+from ..._core.errors import InputError
 from ..footprints import Circle, Footprint, Mosaic, Polygon, Rectangle
 from ..grids import FieldGrid
 from ..ground import GroundObserver

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...constraints.errors import InputError
+from ..._core.errors import InputError
 
 MOST_LEVELS = 40
 MOST_TABLES = 10_000

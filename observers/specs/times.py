@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from astropy.time import Time
 
-from ...constraints.clock import from_clock, to_clock
-from ...constraints.errors import InputError
-from ...constraints.quantities import offline
+from ..._core.clock import from_clock, to_clock
+from ..._core.errors import InputError
+from ..._core.quantities import offline
 from ...constraints.timing import as_timezone
 from .place import Place
 from .values import TEXT, Codec, Unwritable

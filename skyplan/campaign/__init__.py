@@ -1,6 +1,6 @@
 """Campaigns: every setting of a run, from a TOML file, from flags or from keywords."""
 
+from ..plans.review import Report, check_plan
 from .campaign import Campaign
-from .review import Report, check_plan
 
 __all__ = ["Campaign", "Report", "check_plan"]

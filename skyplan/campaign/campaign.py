@@ -11,8 +11,8 @@ from typing import Any
 
 from astropy import units as u
 
-from ..constraints.errors import InputError
-from ..constraints.quantities import offline
+from .._core.errors import InputError
+from .._core.quantities import offline
 from ..observers.specs.place import Place
 from ..plans import Plan
 from ..scheduler import Scheduler

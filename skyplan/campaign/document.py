@@ -8,9 +8,9 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
+from .._io.tables import read_text
 from ..observers.specs.place import MOST_LEVELS, Place, check_size, shown
-from ..observers.tables import read_text
 
 FORMAT_VERSION = 1
 LIMIT_MB = 1

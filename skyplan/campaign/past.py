@@ -11,11 +11,11 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
+from .._io.tables import read_table, read_text
 from ..history import Observations
 from ..observers import Observer
 from ..observers.specs.values import ANGLE, TEXT
-from ..observers.tables import read_table, read_text
 from ..plans import Plan
 from .settings import Given, Settings, path, refuse_prefix, split_prefix, whole
 from .telescopes import Telescopes

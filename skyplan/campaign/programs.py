@@ -10,7 +10,7 @@ from typing import Any
 
 from astropy import units as u
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from ..observers import Observer
 from ..observers.specs.constraints import CONSTRAINT
 from ..observers.specs.place import Place, shown

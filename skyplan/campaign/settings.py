@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from astropy.time import Time
 
+from .._core.errors import InputError
 from ..arguments import is_date
-from ..constraints.errors import InputError
 from ..observers.specs.place import Place, shown
 from ..observers.specs.times import DATES
 from ..observers.specs.values import DURATION, FLAG, NUMBER, TEXT, WHOLE, Measure

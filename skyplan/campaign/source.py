@@ -9,8 +9,8 @@ from typing import Any
 
 from astropy import units as u
 
+from .._core.errors import InputError, SkyplanWarning
 from ..blocks import Block, block_from, read_blocks
-from ..constraints.errors import InputError, SkyplanWarning
 from ..observers.photometry.dust import dust_map
 from ..observers.specs.values import TEXT, Measure
 from ..sky import SkyMap

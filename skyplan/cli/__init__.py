@@ -59,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except UsageError as error:
         console.error(error)
     except ValueError as error:
-        from ..constraints.errors import InputError
+        from .._core.errors import InputError
 
         if not isinstance(error, InputError):
             raise

@@ -36,9 +36,9 @@ def run(args: Namespace, console: Console) -> int:
     if None not in (args.exptime, args.mag, args.ratio):
         raise UsageError("--exptime and --mag fix the signal-to-noise ratio; leave out --snr")
 
+    from .._core.errors import InputError, SkyplanWarning
     from ..campaign.past import position
     from ..campaign.settings import date
-    from ..constraints.errors import InputError, SkyplanWarning
     from ..observers import ExposureTimeCalculator
     from ..observers.specs.place import Place
 
@@ -69,21 +69,21 @@ def run(args: Namespace, console: Console) -> int:
 def _knowns(args: Namespace) -> dict[str, Any]:
     from astropy import units as u
 
+    from .._core.checks import positive_quantity
     from ..campaign.settings import number
-    from ..observers.hardware import magnitude
     from ..observers.specs.place import Place
     from ..observers.specs.values import DURATION
 
     known: dict[str, Any] = {}
     if args.exptime is not None:
         exptime = DURATION.read(args.exptime, Place("--exptime"))
-        known["exptime"] = magnitude(exptime, u.s, "--exptime")
+        known["exptime"] = positive_quantity(exptime, u.s, "--exptime")
     if args.mag is not None:
         known["mag"] = number(args.mag, Place("--mag"))
         if not -30 <= known["mag"] <= 50:
             raise Place("--mag").expected("an apparent magnitude, such as 22.5", args.mag)
     if args.ratio is not None:
-        known["snr"] = float(magnitude(number(args.ratio, Place("--snr")), u.one, "--snr"))
+        known["snr"] = float(positive_quantity(number(args.ratio, Place("--snr")), u.one, "--snr"))
     return known
 
 

@@ -27,9 +27,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace, console: Console) -> int:
+    from .._core.errors import InputError
     from ..campaign.past import instrument_ids
     from ..campaign.settings import Given
-    from ..constraints.errors import InputError
     from ..observers.specs.place import Place
     from ..plans import Plan
 

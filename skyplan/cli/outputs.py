@@ -17,7 +17,7 @@ File = str | os.PathLike[str]
 
 def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[File | None] = ()) -> None:
     """Check files to be written, given by the option or argument that names each."""
-    from ..files import check_writable
+    from .._core.files import check_writable
 
     taken = {os.fspath(file): "an input" for file in inputs if file is not None}
     for option, output in outputs.items():

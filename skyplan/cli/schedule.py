@@ -145,7 +145,7 @@ def _attempt(key: str, write: Callable[[str], object], args: Namespace, console:
 def _write_progress(history: list[Progress], file: str) -> None:
     from astropy.table import QTable
 
-    from ..files import atomic_write
+    from .._core.files import atomic_write
     from ..solver.control import Progress
 
     table = QTable(
@@ -159,7 +159,7 @@ def _write_progress(history: list[Progress], file: str) -> None:
 
 
 def _place_model(model: Path, console: Console, file: str) -> None:
-    from ..files import atomic_write
+    from .._core.files import atomic_write
 
     if not model.exists():
         console.say(f"warning: --write-model: no model was needed, so {file} was not written")

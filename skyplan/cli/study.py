@@ -59,13 +59,16 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace, console: Console) -> int:
     from astropy import units as u
 
-    from ..constraints.errors import SkyplanWarning
-    from ..observers.hardware import magnitude
+    from .._core.checks import positive_quantity
+    from .._core.errors import SkyplanWarning
     from ..study import run_study
     from ..study.cluster import check_cluster
 
     check_cluster(args.scheduler, args.workers)
-    rate, duration = _merger_rate(args.merger_rate), magnitude(args.duration, u.yr, "--duration")
+    rate, duration = (
+        _merger_rate(args.merger_rate),
+        positive_quantity(args.duration, u.yr, "--duration"),
+    )
     if args.plot is not None:
         from ..plots.canvas import check_path
 

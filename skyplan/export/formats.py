@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..constraints.errors import InputError
-from ..constraints.quantities import offline
-from ..files import atomic_write
+from .._core.errors import InputError
+from .._core.files import atomic_write
+from .._core.quantities import offline
 from . import ds9, moc, tables, treasuremap
 from .pointings import pointings
 

@@ -8,7 +8,7 @@ import numpy as np
 from astropy import units as u
 from astropy.io import fits
 
-from ..constraints.vectors import unit_vectors
+from .._core.vectors import unit_vectors
 from ..sky import healpix
 from .pointings import Pointing
 

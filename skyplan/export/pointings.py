@@ -11,9 +11,9 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 from astropy.time import Time
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
+from .._io.tables import read_table
 from ..observers import Observer
-from ..observers.tables import read_table
 
 
 @dataclass(frozen=True)

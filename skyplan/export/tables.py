@@ -14,7 +14,7 @@ from astropy.io import fits
 from astropy.table import Table
 from astropy.time import Time
 
-from ..observers.tables.spreadsheet import protect
+from .._io.tables.spreadsheet import protect
 
 _KEYWORDS = {"objective_value": "OBJECTIV", "best_bound": "BOUND", "solution_status": "STATUS"}
 

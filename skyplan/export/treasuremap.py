@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
-from ..constraints.errors import InputError
+from .._core.checks import whole_number
+from .._core.errors import InputError
 from ..history.treasuremap import BANDS, ROLL_SIGN
-from ..observers.hardware import whole_number
 from ..program import BAND_JOINER
 from .pointings import Pointing
 

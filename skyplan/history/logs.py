@@ -10,12 +10,12 @@ import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
-from ..constraints.clock import to_clock
-from ..constraints.errors import InputError, SkyplanWarning
+from .._core.clock import to_clock
+from .._core.errors import InputError, SkyplanWarning
+from .._io.tables import UserTable
+from .._io.tables.headings import BAND, EXPTIME, TELESCOPE
 from ..observers import Observer
 from ..observers.presets import PRESETS
-from ..observers.tables import UserTable
-from ..observers.tables.headings import BAND, EXPTIME, TELESCOPE
 from .telescopes import band_of, fields_at, find, grid_rows
 
 #: The arguments of `Observations`.

@@ -11,12 +11,12 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from ..constraints.clock import from_clock, instant, to_clock
-from ..constraints.errors import InputError
-from ..constraints.quantities import as_time, offline
+from .._core.clock import from_clock, instant, to_clock
+from .._core.errors import InputError
+from .._core.quantities import as_time, offline
+from .._io.tables import read_table
 from ..observers import Observer
 from ..observers.attitude import pointing_angles
-from ..observers.tables import read_table
 from .logs import read_plan
 from .reader import read_exposures
 

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
+from .._io.tables import UserTable, read_table
+from .._io.tables.headings import BAND, EXPTIME
+from .._io.tables.reading import LIMIT_MB, from_bytes
+from .._io.tables.text import decode, read_bytes
 from ..observers import Observer
-from ..observers.tables import UserTable, read_table
-from ..observers.tables.headings import BAND, EXPTIME
-from ..observers.tables.reading import LIMIT_MB, from_bytes
-from ..observers.tables.text import decode, read_bytes
 from . import logs, treasuremap
 from .telescopes import by_label
 

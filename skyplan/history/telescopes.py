@@ -10,11 +10,11 @@ import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
-from ..constraints.errors import InputError
-from ..constraints.vectors import separation_deg, unit_vectors
+from .._core.errors import InputError
+from .._core.vectors import separation_deg, unit_vectors
+from .._io.tables.headings import key
 from ..observers import Observer
 from ..observers.presets import PRESETS
-from ..observers.tables.headings import key
 from ..program import BAND_JOINER
 
 # ZTF's archive writes zg, zr and zi.

@@ -13,11 +13,11 @@ import numpy as np
 from astropy import units as u
 from astropy.table import Table
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
+from .._io.tables import UserTable
+from .._io.tables.headings import key
+from .._io.tables.reading import from_astropy
 from ..observers import Observer
-from ..observers.tables import UserTable
-from ..observers.tables.headings import key
-from ..observers.tables.reading import from_astropy
 from .logs import Columns, own_names, warn, with_fields
 from .telescopes import band_of, find
 

@@ -11,9 +11,9 @@ from typing import Any
 from astropy.table import QTable
 from astropy.time import Time
 
-from ..building.itinerary import Itinerary
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from ..history import Observations
+from ..model.itinerary import Itinerary
 from ..observers.observer import Observer
 from ..program import Program
 from ..request import Request, request_from

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..blocks import Block
-from ..building.built import Built
-from ..building.itinerary import Itinerary
-from ..building.offers import windows_of
-from ..building.pointings import Pointings
-from ..building.points import progress_of, setup_for, viewer_for
 from ..constraints import And
+from ..model.built import Built
+from ..model.itinerary import Itinerary
+from ..model.offers import windows_of
+from ..model.pointings import Pointings
+from ..model.points import progress_of, setup_for, viewer_for
 from ..observers.observer import Observer
 from ..program import Program
 from ..request import Request

@@ -9,11 +9,11 @@ from pathlib import Path
 from astropy.table import QTable
 from astropy.utils.exceptions import AstropyUserWarning
 
-from ..constraints.errors import InputError, SkyplanWarning
-from ..constraints.quantities import offline
-from ..files import atomic_write
-from ..observers.tables import read_text
-from ..observers.tables.nesting import check_header
+from .._core.errors import InputError, SkyplanWarning
+from .._core.files import atomic_write
+from .._core.quantities import offline
+from .._io.tables import read_text
+from .._io.tables.nesting import check_header
 from .table import COLUMNS
 
 FORMAT_VERSION = 1

@@ -9,7 +9,7 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..constraints.quantities import offline
+from .._core.quantities import offline
 from .table import plain
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from astropy.table import MaskedColumn, QTable
 from astropy.time import Time
 from astropy.utils.masked import Masked
 
-from ..building.itinerary import Itinerary
-from ..building.pointings import Pointings
-from ..constraints.quantities import offline
+from .._core.quantities import offline
+from ..model.itinerary import Itinerary
+from ..model.pointings import Pointings
 from ..observers.photometry import dust_map
 from ..request import Request
 from ..scoring.depth import five_points

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from astropy.table import QTable
 
-from ..building.itinerary import Itinerary
-from ..building.offers import windows_of
-from ..building.pointings import Pointings
-from ..building.points import progress_of, setup_for
-from ..building.timeline import ready_s
-from ..constraints.errors import InputError, SkyplanWarning
-from ..constraints.vectors import unit_vectors
+from .._core.errors import InputError, SkyplanWarning
+from .._core.vectors import unit_vectors
+from ..model.itinerary import Itinerary
+from ..model.offers import windows_of
+from ..model.pointings import Pointings
+from ..model.points import progress_of, setup_for
+from ..model.timeline import ready_s
 from ..observers.observer import Observer
 from ..observers.specs import without_opaque
 from ..program import Program, Setup

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..constraints.clock import DAY_S
-from ..constraints.vectors import sky_coords
+from .._core.clock import DAY_S
+from .._core.vectors import sky_coords
 from ..observers.observer import Observer
 from ..observers.specs import without_opaque
 from ..observers.specs.opaque import OpaqueOrbit

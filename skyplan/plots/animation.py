@@ -15,11 +15,11 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from ..constraints.clock import instant, label
-from ..constraints.errors import InputError
-from ..constraints.quantities import offline
-from ..files import atomic_write
-from ..observers.hardware import whole_number
+from .._core.checks import whole_number
+from .._core.clock import instant, label
+from .._core.errors import InputError
+from .._core.files import atomic_write
+from .._core.quantities import offline
 from ..plans import Plan
 from .canvas import NotebookFigure, PathLike, check_path, check_range
 from .picture import WIDTH, Picture

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from astropy import units as u
 
-from ..constraints.vectors import sky_coords
+from .._core.vectors import sky_coords
 from ..observers.footprints import Footprint
 from ..observers.footprints.base import _directions
 from .content import Track

@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 
-from ..constraints.errors import InputError
-from ..files import atomic_write, check_writable
+from .._core.errors import InputError
+from .._core.files import atomic_write, check_writable
 
 PathLike = str | os.PathLike[str]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from ..observers.attitude import attitude
 from ..observers.observer import Observer
 from ..observers.specs import without_opaque

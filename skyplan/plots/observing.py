@@ -16,11 +16,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from .._core.clock import from_clock, instant, interval, label
+from .._core.errors import InputError
+from .._core.quantities import as_quantity, offline
+from .._core.vectors import as_coords, sky_coords, unit_vectors
 from ..constraints import AtNightConstraint, Segments
-from ..constraints.clock import from_clock, instant, interval, label
-from ..constraints.errors import InputError
-from ..constraints.quantities import as_quantity, offline
-from ..constraints.vectors import as_coords, sky_coords, unit_vectors
 from ..observers import ExposureTimeCalculator, GroundObserver, Observer
 from ..observers.specs import without_opaque
 from .canvas import (

@@ -14,9 +14,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ..constraints.errors import InputError
-from ..constraints.quantities import offline
-from ..constraints.vectors import unit_vectors
+from .._core.errors import InputError
+from .._core.quantities import offline
+from .._core.vectors import unit_vectors
 from ..plans import Plan
 from ..sky import GalaxyMap
 from . import sky

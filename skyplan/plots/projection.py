@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from scipy.ndimage import binary_dilation, distance_transform_edt, gaussian_filter
 
-from ..constraints.vectors import sky_coords, spherical_deg
+from .._core.vectors import sky_coords, spherical_deg
 from ..observers.attitude import attitude
 from ..observers.footprints.base import _directions
 from .canvas import SMALL

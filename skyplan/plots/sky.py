@@ -16,8 +16,8 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from scipy.spatial import ConvexHull
 
+from .._core.vectors import unit_vectors
 from ..blocks import Block
-from ..constraints.vectors import unit_vectors
 from ..observers.footprints.shapes import unit_circle
 from ..sky import GalaxyMap, SkyMap
 from .access import Access

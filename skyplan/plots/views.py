@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..constraints.vectors import normalized, separation_deg, spherical_deg
+from .._core.vectors import normalized, separation_deg, spherical_deg
 from ..sky import SkyMap
 
 #: The largest radii, in degrees, for a tangent plane and for a globe.

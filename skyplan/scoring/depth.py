@@ -6,8 +6,8 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from ..constraints.errors import InputError
-from ..constraints.vectors import sky_coords
+from .._core.errors import InputError
+from .._core.vectors import sky_coords
 from ..observers.observer import Observer
 from ..observers.photometry import Rates
 from ..target import Channel

@@ -10,11 +10,11 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from ..constraints.errors import InputError
-from ..constraints.quantities import as_quantity, as_time
-from ..constraints.vectors import unit_vectors
+from .._core.checks import positive_quantity, whole_number
+from .._core.errors import InputError
+from .._core.quantities import as_quantity, as_time
+from .._core.vectors import unit_vectors
 from ..history import Observations
-from ..observers.hardware import magnitude, whole_number
 from ..sky import Samples, SkyMap
 from ..target import Target
 from .resolution import Resolution
@@ -110,8 +110,8 @@ def evaluate(
     target = as_target(target)
     rule = Rule(
         whole_number(visits, "visits"),
-        float(magnitude(cadence, u.s, "cadence", zero=True).value),
-        float(magnitude(snr, u.one, "snr")),
+        float(positive_quantity(cadence, u.s, "cadence", zero=True).value),
+        float(positive_quantity(snr, u.one, "snr")),
     )
     search = Search.of(observations, event_time_of(target, event_time), others=rule)
     return Evaluation.of(search, target)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..constraints.errors import SkyplanWarning
+from .._core.errors import SkyplanWarning
 from ..sky import Samples, SkyMap
 from ..target import Channel, Target
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from astropy.time import Time
 
-from ..constraints.clock import instant, to_clock
+from .._core.clock import instant, to_clock
 from ..history import Observations
 from ..program import Program
 from ..target import Channel

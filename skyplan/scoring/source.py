@@ -12,7 +12,7 @@ from astropy.coordinates import SkyCoord
 from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from ..observers.observer import Observer
 from ..observers.photometry import dust_map
 from ..sky import Samples

@@ -12,7 +12,7 @@ from astropy.time import Time
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import cKDTree
 
-from ..constraints.clock import from_clock, instant, to_clock
+from .._core.clock import from_clock, instant, to_clock
 from ..history import Observations
 from ..observers.attitude import attitude, pointing_angles
 from ..observers.observer import Observer

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from typing import Any
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 
 DEEPEST = 20
 MOST_TYPES = 2000

@@ -12,13 +12,13 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from numpy.typing import NDArray
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from .reader import file_digest
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
-    from ..observers.tables import UserTable
+    from .._io.tables import UserTable
 
 NAME = ("name", "objname", "galaxy", "id")
 DISTANCE = ("distance", "luminosity_distance", "dist", "distmpc", "d_l")
@@ -52,7 +52,7 @@ class GalaxyCatalog:
         A redshift is used, with the Planck 2018 cosmology, where there is no distance.
         ``name`` and ``weight`` (such as stellar mass; not a magnitude or logarithm) are optional.
         """
-        from ..observers.tables import read_table
+        from .._io.tables import read_table
 
         table = read_table(source, ["ra", "dec", DISTANCE + REDSHIFT])
         if not len(table):

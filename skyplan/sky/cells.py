@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from . import healpix
 from .distances import tidy_moments
 

@@ -11,7 +11,7 @@ from typing import Any
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from .reader import file_digest
 from .skymap import SkyMap
 

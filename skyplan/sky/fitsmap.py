@@ -13,8 +13,8 @@ from astropy.io import fits
 from astropy.time import Time
 from numpy.typing import NDArray
 
-from ..constraints.errors import InputError, SkyplanWarning
-from ..constraints.quantities import offline
+from .._core.errors import InputError, SkyplanWarning
+from .._core.quantities import offline
 from . import healpix, pixels
 from .cells import Cells
 from .distances import ansatz_to_moments, moments_to_ansatz, tidy_moments

@@ -13,8 +13,8 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from numpy.typing import NDArray
 
-from ..constraints.errors import InputError, SkyplanWarning
-from ..constraints.vectors import sky_coords, unit_vectors
+from .._core.errors import InputError, SkyplanWarning
+from .._core.vectors import sky_coords, unit_vectors
 from . import healpix
 from .catalog import GalaxyCatalog
 from .distances import modulus_moments, moments_to_ansatz

@@ -12,7 +12,7 @@ import astropy_healpix
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 
 DEEPEST = 29
 SPHERE = 12 << 2 * DEEPEST

@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 from astropy import units as u
 from astropy.time import Time
 
-from ..constraints.errors import InputError, SkyplanWarning
-from ..constraints.quantities import as_time, offline
+from .._core.errors import InputError, SkyplanWarning
+from .._core.quantities import as_time, offline
 from .localization import Localization
 from .shapes import gaussian_ellipse
 

@@ -14,7 +14,7 @@ import numpy as np
 from astropy.coordinates import CartesianRepresentation, SkyCoord
 from numpy.typing import NDArray
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from . import healpix
 from .cells import Cells
 

@@ -14,7 +14,7 @@ from typing import IO, Any, cast
 
 import numpy as np
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from . import healpix, pixels
 from .avro import decode_avro
 from .fitsmap import read_fits

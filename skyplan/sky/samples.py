@@ -9,7 +9,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from numpy.typing import NDArray
 
-from ..constraints.vectors import sky_coords
+from .._core.vectors import sky_coords
 from . import healpix
 from .cells import Cells
 from .distances import modulus_moments

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from . import healpix
 from .cells import Cells
 

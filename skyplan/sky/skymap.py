@@ -14,10 +14,10 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from numpy.typing import ArrayLike, NDArray
 
-from ..constraints.errors import InputError
-from ..constraints.quantities import as_quantity, as_time, offline
-from ..constraints.vectors import sky_coords, unit_vectors
-from ..files import atomic_write
+from .._core.errors import InputError
+from .._core.files import atomic_write
+from .._core.quantities import as_quantity, as_time, offline
+from .._core.vectors import sky_coords, unit_vectors
 from . import healpix, pixels
 from .cells import MOST_SAMPLES, Cells
 from .distances import ansatz_to_moments, modulus_moments

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..constraints.errors import InputError
-from ..files import atomic_write
+from .._core.errors import InputError
+from .._core.files import atomic_write
 from .control import Control
 from .model import Arrays
 from .problem import Floats

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from .brightness import Band, Brightness
 from .luminosity import Luminosity, as_weights
 

@@ -9,10 +9,10 @@ import numpy as np
 from astropy import units as u
 from numpy.typing import NDArray
 
-from ..constraints.errors import InputError
-from ..constraints.quantities import as_quantity, as_time, offline
-from ..observers.tables import UserTable, read_table
-from ..observers.tables.headings import Heading, matches
+from .._core.errors import InputError
+from .._core.quantities import as_quantity, as_time, offline
+from .._io.tables import UserTable, read_table
+from .._io.tables.headings import Heading, matches
 
 AGE = ("age", "phase", "days", "time", "t")
 DATE = ("mjd", "jd", "date", "utc")

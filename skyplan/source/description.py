@@ -10,7 +10,7 @@ from typing import Any
 
 from astropy import units as u
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from .combined import LuminosityByBand, LuminosityMixture
 from .kilonova import FadingKilonova, PeakKilonova
 from .lightcurve import LightCurve

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from .brightness import Band, Brightness
 from .combined import LuminosityByBand
 from .luminosity import GaussianLuminosity, Luminosity, as_magnitude, as_scatter

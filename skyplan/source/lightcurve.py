@@ -11,8 +11,8 @@ import numpy as np
 from astropy import units as u
 from numpy.typing import NDArray
 
-from ..constraints.errors import InputError
-from ..constraints.quantities import as_quantity, as_seconds
+from .._core.errors import InputError
+from .._core.quantities import as_quantity, as_seconds
 from .brightness import Band, Brightness
 from .combined import band_key, match_band, require_distinct
 from .luminosity import MAGNITUDE_LIMIT, Luminosity, as_numbers, as_scatter, without_unit

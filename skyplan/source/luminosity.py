@@ -12,7 +12,7 @@ import numpy as np
 from astropy import units as u
 from numpy.typing import NDArray
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from .brightness import Band, Brightness
 
 MAGNITUDE_LIMIT = 100

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from .brightness import Band, Brightness
 from .luminosity import MAGNITUDE_LIMIT, Luminosity, as_numbers, as_weights, without_unit
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from ..constraints.errors import InputError
-from ..observers.hardware import whole_number
+from .._core.checks import whole_number
+from .._core.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 THREAD_LIMITS = (

@@ -13,9 +13,9 @@ import numpy as np
 from astropy import units as u
 from numpy.typing import NDArray
 
-from ..constraints.errors import InputError
-from ..observers.hardware import magnitude, whole_number
-from ..observers.tables import UserTable, read_table, read_text
+from .._core.checks import positive_quantity, whole_number
+from .._core.errors import InputError
+from .._io.tables import UserTable, read_table, read_text
 from .rates import as_rate
 
 INJECTIONS, LOCALIZATIONS, COINCIDENCES = "injections.dat", "allsky.dat", "coincs.dat"
@@ -135,7 +135,7 @@ def _light(truths: UserTable, distance_mpc: NDArray, max_mass: Any) -> NDArray:
         return np.ones(len(truths), bool)
     from astropy.cosmology import Planck15
 
-    most = magnitude(max_mass, u.one, "max_mass, in solar masses,", infinite=True).value
+    most = positive_quantity(max_mass, u.one, "max_mass, in solar masses,", infinite=True).value
     # The tables hold redshifted masses, and bayestar-inject's cosmology is Planck15.
     z = np.geomspace(1e-4, 100, 600)
     redshift = np.interp(distance_mpc, Planck15.luminosity_distance(z).value, z)

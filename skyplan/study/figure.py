@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from ..plots.canvas import (
     NotebookFigure,
     PathLike,

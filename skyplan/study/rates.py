@@ -11,8 +11,8 @@ import numpy as np
 from astropy import units as u
 from scipy.special import ndtri, pdtr
 
-from ..constraints.errors import InputError
-from ..observers.hardware import magnitude
+from .._core.checks import positive_quantity
+from .._core.errors import InputError
 
 RATE_UNIT = u.Gpc**-3 / u.yr
 
@@ -21,7 +21,7 @@ def as_rate(value: Any, name: str) -> float:
     """A rate density in mergers per Gpc³ per year, which is what a bare number means."""
     with suppress(TypeError, ValueError):
         value = float(value) * RATE_UNIT
-    return float(magnitude(value, RATE_UNIT, name).value)
+    return float(positive_quantity(value, RATE_UNIT, name).value)
 
 
 class Count(NamedTuple):
@@ -63,7 +63,7 @@ class MergerRate:
 
     def count(self, volume_time: Any) -> Count:
         """How many mergers happen in a volume times a time: a Poisson number at this rate."""
-        exposure = magnitude(volume_time, RATE_UNIT**-1, "volume_time", zero=True).value
+        exposure = positive_quantity(volume_time, RATE_UNIT**-1, "volume_time", zero=True).value
         sigma = np.log(self.high / self.low) / (2 * ndtri(0.95))
         z = np.linspace(-8, 8, 8001)
         weights = np.exp(-(z**2) / 2)

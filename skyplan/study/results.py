@@ -10,8 +10,8 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from ..constraints.errors import InputError
-from ..observers.hardware import magnitude
+from .._core.checks import positive_quantity
+from .._core.errors import InputError
 from .rates import RATE_UNIT, Count, MergerRate
 from .store import FORMAT_VERSION, Store
 from .thresholds import Thresholds
@@ -101,7 +101,7 @@ class Study:
 
         Events that failed count as not selected. Pending ones are left out of the sample.
         """
-        duration = magnitude(duration, u.yr, "duration")
+        duration = positive_quantity(duration, u.yr, "duration")
         if not isinstance(rate, MergerRate):
             raise InputError("rate takes a MergerRate, such as MergerRate(210, 90, 450)")
         if not self.simulated_rate:
@@ -129,7 +129,7 @@ class Study:
             lines.append("No forecast, as the simulated rate is unknown; give --simulated-rate")
         elif self.planned:
             expected = self.expected(rate, duration)
-            years = magnitude(duration, u.yr, "duration").value
+            years = positive_quantity(duration, u.yr, "duration").value
             lines.append(f"In {years:.3g} yr at a merger rate of {rate}, with 90% intervals:")
             lines += [f"  {name}  {count}" for name, count in expected.items()]
             if totals["selected"]:

@@ -8,8 +8,8 @@ import warnings
 from functools import partial
 from typing import Any
 
-from ..constraints.errors import InputError, SkyplanWarning
-from ..files import atomic_write
+from .._core.errors import InputError, SkyplanWarning
+from .._core.files import atomic_write
 from ..scheduler import Scheduler
 from ..source import Luminosity
 from .cluster import check_cluster, completed, connected

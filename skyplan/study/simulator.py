@@ -15,10 +15,10 @@ import numpy as np
 from astropy import units as u
 from numpy.typing import NDArray
 
-from ..constraints.errors import InputError
-from ..constraints.quantities import as_time, offline
-from ..files import atomic_write
-from ..observers.hardware import whole_number
+from .._core.checks import whole_number
+from .._core.errors import InputError
+from .._core.files import atomic_write
+from .._core.quantities import as_time, offline
 from ..sky import SkyMap, healpix
 from ..sky.cells import Cells
 from .events import (

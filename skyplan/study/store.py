@@ -13,8 +13,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..constraints.errors import InputError
-from ..files import atomic_write
+from .._core.errors import InputError
+from .._core.files import atomic_write
 from .events import Event
 
 FORMAT_VERSION = 1

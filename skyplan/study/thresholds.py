@@ -8,8 +8,8 @@ import numpy as np
 from astropy import units as u
 from numpy.typing import ArrayLike, NDArray
 
-from ..constraints.quantities import offline
-from ..constraints.vectors import sky_coords
+from .._core.quantities import offline
+from .._core.vectors import sky_coords
 from ..observers.photometry import ExposureTimeCalculator
 from ..program import Program
 from ..request import Request

@@ -15,9 +15,9 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
+from .._core.checks import positive_quantity
+from .._core.errors import InputError
 from ..arguments import Arguments
-from ..constraints.errors import InputError
-from ..observers.hardware import magnitude
 from ..request import Request
 from ..scheduler import Scheduler
 from ..sky import SkyMap
@@ -44,7 +44,7 @@ class Trial:
             raise InputError("a study needs a Scheduler, such as Scheduler(uvex(), cutoff=0.1)")
         if isinstance(self.deadline, Time):
             raise InputError("a study's deadline counts from each event; give a duration, like 6h")
-        self.deadline = magnitude(self.deadline, u.s, "a study's deadline")
+        self.deadline = positive_quantity(self.deadline, u.s, "a study's deadline")
         anywhere = SkyMap.from_healpix(
             np.ones(12), nest=True, event_time="2030-01-01", distance=100 * u.Mpc
         )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
 
-from skyplan.constraints.quantities import offline
+from skyplan._core.quantities import offline
 from skyplan.observers import TLE, GroundObserver, SpaceObserver
 
 

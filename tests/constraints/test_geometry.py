@@ -18,8 +18,8 @@ from astropy.time import Time
 from matplotlib.path import Path
 
 from skyplan import constraints as c
+from skyplan._core.quantities import offline
 from skyplan.constraints.bodies import PLANETS
-from skyplan.constraints.quantities import offline
 from skyplan.constraints.spacecraft import FERMI_GBM_SAA_DEG
 from skyplan.observers import ExposureTimeCalculator, ztf
 

@@ -7,10 +7,10 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
 from skyplan import constraints as c
+from skyplan._core.clock import to_clock
+from skyplan._core.vectors import sky_coords, unit_vectors
 from skyplan.constraints.base import clearance_s
-from skyplan.constraints.clock import to_clock
 from skyplan.constraints.scene import Scene
-from skyplan.constraints.vectors import sky_coords, unit_vectors
 from skyplan.observers import GroundObserver
 
 START = Time("2025-03-10 01:00")

@@ -4,8 +4,8 @@ from astropy import units as u
 from astropy.coordinates import HADec, SkyCoord, get_body
 from astropy.time import Time
 
+from skyplan._core.quantities import offline
 from skyplan.constraints import InputError
-from skyplan.constraints.quantities import offline
 from skyplan.observers import GroundObserver
 
 PALOMAR = GroundObserver.at_site("Palomar")

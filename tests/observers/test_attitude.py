@@ -3,7 +3,7 @@ import pytest
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
-from skyplan.constraints.errors import InputError
+from skyplan._core.errors import InputError
 from skyplan.observers.attitude import attitude, pointing_angles
 
 

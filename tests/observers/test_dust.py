@@ -10,7 +10,7 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from dust_extinction.parameter_averages import G23
 
-from skyplan.constraints.errors import InputError
+from skyplan._core.errors import InputError
 from skyplan.observers import BoxBandpass, Camera, Filter, dust_map, uvex
 
 COORDS = SkyCoord(*np.random.default_rng(0).uniform([0, -90], [360, 90], (20, 10, 2)).T, unit="deg")

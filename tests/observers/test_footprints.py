@@ -8,7 +8,7 @@ from astropy.coordinates import SkyCoord
 from matplotlib.path import Path
 from scipy.spatial import cKDTree
 
-from skyplan.constraints.errors import InputError
+from skyplan._core.errors import InputError
 from skyplan.observers.footprints import Circle, Mosaic, Polygon, Rectangle
 
 deg = u.deg

@@ -7,7 +7,7 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from scipy.spatial import SphericalVoronoi, cKDTree
 
-from skyplan.constraints.errors import InputError
+from skyplan._core.errors import InputError
 from skyplan.observers.footprints import Circle, Mosaic, Rectangle
 from skyplan.observers.grids import FieldGrid
 

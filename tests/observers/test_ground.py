@@ -9,9 +9,9 @@ from astropy import units as u
 from astropy.coordinates import AltAz, EarthLocation, HADec, SkyCoord, get_body
 from astropy.time import Time
 
+from skyplan._core.quantities import offline
+from skyplan._core.vectors import sky_coords
 from skyplan.constraints import InputError
-from skyplan.constraints.quantities import offline
-from skyplan.constraints.vectors import sky_coords
 from skyplan.observers import GroundObserver
 from skyplan.observers.sites import SITES
 

@@ -11,7 +11,7 @@ from astropy.time import Time
 from astropy.utils import iers
 
 from skyplan import constraints as c
-from skyplan.constraints.quantities import offline
+from skyplan._core.quantities import offline
 from skyplan.observers import GroundObserver, uvex
 
 DAY = "2025-03-12", "2025-03-13"

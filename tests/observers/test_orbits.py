@@ -20,10 +20,10 @@ from astropy.table import QTable
 from astropy.time import Time
 from sgp4.api import Satrec
 
+from skyplan._core.clock import to_clock
+from skyplan._core.quantities import offline
+from skyplan._core.vectors import sky_coords
 from skyplan.constraints import EarthLimbConstraint, InputError, SkyplanWarning
-from skyplan.constraints.clock import to_clock
-from skyplan.constraints.quantities import offline
-from skyplan.constraints.vectors import sky_coords
 from skyplan.observers import TLE, SpaceObserver, SpiceOrbit, StateTable, ultrasat, uvex
 
 #: An invented satellite in low orbit, whose epoch is START.

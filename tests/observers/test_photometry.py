@@ -27,8 +27,8 @@ from synphot.models import (
 )
 from synphot.units import PHOTLAM
 
-from skyplan.constraints.errors import InputError
-from skyplan.constraints.quantities import offline
+from skyplan._core.errors import InputError
+from skyplan._core.quantities import offline
 from skyplan.observers import (
     BoxBandpass,
     Camera,

@@ -12,8 +12,8 @@ from astropy.stats import mad_std
 from astropy.table import Table
 from astropy.time import Time
 
-from skyplan.constraints.errors import InputError
-from skyplan.constraints.vectors import sky_coords
+from skyplan._core.errors import InputError
+from skyplan._core.vectors import sky_coords
 from skyplan.observers import ExposureTimeCalculator, rubin, ultrasat, uvex, ztf
 from skyplan.observers.presets import PRESETS
 

@@ -6,7 +6,7 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.wcs import WCS
 
-from skyplan.constraints.errors import InputError
+from skyplan._core.errors import InputError
 from skyplan.observers.footprints import Circle, Footprint, Mosaic, Rectangle
 
 deg = u.deg

@@ -8,8 +8,8 @@ from astropy.coordinates import AltAz, EarthLocation, SkyCoord
 from astropy.time import Time
 from scipy.spatial.transform import Rotation
 
-from skyplan.constraints.errors import InputError
-from skyplan.constraints.quantities import offline
+from skyplan._core.errors import InputError
+from skyplan._core.quantities import offline
 from skyplan.observers.slews import AltAzMount, Axis, EigenaxisSlew, EquatorialMount
 
 EPOCH = Time("2024-03-01T02:00:00")

@@ -3,8 +3,8 @@ import stat
 
 import pytest
 
+from skyplan._core.files import atomic_write, check_writable
 from skyplan.constraints import InputError
-from skyplan.files import atomic_write, check_writable
 
 
 @pytest.fixture

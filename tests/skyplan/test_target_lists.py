@@ -9,9 +9,9 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
 from skyplan import constraints as rules
+from skyplan._core.quantities import offline
 from skyplan.blocks import Block, block_from, read_blocks
 from skyplan.constraints import InputError, SkyplanWarning
-from skyplan.constraints.quantities import offline
 from skyplan.observers import ztf
 
 HERE = SkyCoord(197.45, -23.38, unit="deg")

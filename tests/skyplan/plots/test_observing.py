@@ -7,7 +7,7 @@ from matplotlib.dates import num2date
 from matplotlib.figure import Figure
 
 from skyplan import Block, InputError
-from skyplan.constraints.quantities import offline
+from skyplan._core.quantities import offline
 from skyplan.observers import ExposureTimeCalculator, uvex, ztf
 from skyplan.plots import plot_airmass, plot_depth, plot_observability
 

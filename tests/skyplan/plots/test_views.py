@@ -5,8 +5,8 @@ from astropy.time import Time
 from matplotlib.figure import Figure
 
 from skyplan import Program
+from skyplan._core.vectors import unit_vectors
 from skyplan.constraints import DeclinationConstraint, TimeConstraint
-from skyplan.constraints.vectors import unit_vectors
 from skyplan.observers import Rectangle, ztf
 from skyplan.observers.attitude import attitude
 from skyplan.plots.access import Access

@@ -6,7 +6,7 @@ import pytest
 from astropy.table import Table
 
 import skyplan
-from skyplan.constraints.errors import InputError
+from skyplan._core.errors import InputError
 from skyplan.sky import SkyMap
 
 

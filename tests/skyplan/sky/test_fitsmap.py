@@ -10,7 +10,7 @@ from astropy.io import fits
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skyplan.constraints.errors import SkyplanWarning
+from skyplan._core.errors import SkyplanWarning
 from skyplan.sky import SkyMap
 
 UNIFORM = np.full(48, 1 / 48)

@@ -9,7 +9,7 @@ from astropy.coordinates import SkyCoord
 from astropy.cosmology import Planck18
 from astropy.table import QTable
 
-from skyplan.constraints.errors import InputError, SkyplanWarning
+from skyplan._core.errors import InputError, SkyplanWarning
 from skyplan.sky import GalaxyCatalog, SkyMap, skymap_from
 
 CIRCLE = SkyMap.circle(SkyCoord(15, -20.5, unit="deg"), 2 * u.deg)

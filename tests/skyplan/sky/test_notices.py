@@ -10,7 +10,7 @@ from astropy.coordinates import SkyCoord
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skyplan.constraints.errors import SkyplanWarning
+from skyplan._core.errors import SkyplanWarning
 from skyplan.sky import SkyMap
 
 VOEVENT = """<?xml version="1.0" encoding="UTF-8"?>

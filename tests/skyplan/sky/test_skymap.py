@@ -8,7 +8,7 @@ import yaml
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
-from skyplan.constraints.errors import InputError
+from skyplan._core.errors import InputError
 from skyplan.sky import SkyMap, skymap_from
 from skyplan.sky.distances import ansatz_to_moments, modulus_moments, moments_to_ansatz
 

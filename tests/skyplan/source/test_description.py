@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from skyplan import source
-from skyplan.constraints.errors import InputError
+from skyplan._core.errors import InputError
 from skyplan.source import Band, luminosity_from
 
 NUV = Band("uvex", "NUV", 2300)

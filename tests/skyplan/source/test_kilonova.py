@@ -6,7 +6,7 @@ from astropy.modeling.models import BlackBody
 from astropy.table import Table
 from astropy.time import Time
 
-from skyplan.constraints.errors import InputError
+from skyplan._core.errors import InputError
 from skyplan.source import Band, FadingKilonova, PeakKilonova
 from skyplan.source.kilonova import Blackbody
 

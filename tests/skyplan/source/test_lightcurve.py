@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from astropy import units as u
 
-from skyplan.constraints.errors import InputError
+from skyplan._core.errors import InputError
 from skyplan.source import Band, LightCurve
 
 LONG = "age (day),band,magnitude\n0.5,g,-16\n2.5,g,-13\n0.5,r,-15.5\n2.5,r,-14.5\n"

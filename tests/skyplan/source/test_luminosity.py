@@ -3,7 +3,7 @@ import pytest
 from astropy import units as u
 from scipy import stats
 
-from skyplan.constraints.errors import InputError
+from skyplan._core.errors import InputError
 from skyplan.source import (
     Band,
     FadingKilonova,

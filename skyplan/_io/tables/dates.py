@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from astropy.time import Time
 
-from ...constraints.quantities import offline
+from ..._core.quantities import offline
 from .column import Column
 from .headings import TIME_FORMATS, TIME_SCALES
 

@@ -14,8 +14,8 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from ...constraints.errors import InputError, SkyplanWarning
-from ...constraints.quantities import offline
+from ..._core.errors import InputError, SkyplanWarning
+from ..._core.quantities import offline
 from . import angles, dates
 from .column import Column
 from .headings import Heading, key, matches, spellings

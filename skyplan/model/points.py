@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from .._core.errors import InputError
+from .._core.vectors import as_coords
 from ..blocks import Block
-from ..constraints.errors import InputError
-from ..constraints.vectors import as_coords
 from ..observers.observer import Observer
 from ..program import Program, Setup
 from ..request import Request

@@ -8,9 +8,10 @@ import warnings
 from dataclasses import dataclass
 from numbers import Real
 
-from ..building.points import worth_of_points
-from ..constraints.errors import InputError, SkyplanWarning
-from ..plans import InvalidPlanError, Plan
+from .._core.errors import InputError, SkyplanWarning
+from ..model.points import worth_of_points
+from .plan import Plan
+from .validation import InvalidPlanError
 
 #: A file rounds its times, and versions of the libraries differ in the last digits.
 TOLERANCE = 1e-4

@@ -14,10 +14,10 @@ from astropy.time import Time
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from skyplan._io.tables import layout, read_table, read_text
+from skyplan._io.tables.reading import from_bytes
+from skyplan._io.tables.spreadsheet import protect
 from skyplan.constraints import InputError
-from skyplan.observers.tables import layout, read_table, read_text
-from skyplan.observers.tables.reading import from_bytes
-from skyplan.observers.tables.spreadsheet import protect
 
 HEAD = "name,ra,dec,exptime,start\n"
 ROWS = "007,197.45,-0.5,90.5,2019-04-25T06:00:00\nα Cen,15.0,23.25,1200,2019-04-26T12:00:00\n"

@@ -12,7 +12,7 @@ import numpy as np
 from astropy import units as u
 from numpy.dtypes import StringDType
 
-from ...constraints.errors import InputError
+from ..._core.errors import InputError
 from .headings import SEXAGESIMAL, Heading, parse_unit
 from .spreadsheet import unprotect
 

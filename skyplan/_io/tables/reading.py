@@ -15,8 +15,8 @@ from astropy.time import Time, TimeDelta
 from astropy.utils.masked import Masked
 from numpy.dtypes import StringDType
 
-from ...constraints.errors import InputError
-from ...constraints.quantities import offline
+from ..._core.errors import InputError
+from ..._core.quantities import offline
 from . import layout
 from .column import Column, decimal_marks
 from .headings import Heading, spellings

@@ -12,8 +12,8 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from scipy.spatial import cKDTree
 
-from ..constraints.errors import InputError
-from ..constraints.vectors import unit_vectors
+from .._core.errors import InputError
+from .._core.vectors import unit_vectors
 from ..observers.attitude import attitude, pointing_angles
 from ..observers.grids import FieldGrid
 from ..observers.observer import Observer

@@ -8,7 +8,7 @@ import io
 import os
 import zlib
 
-from ...constraints.errors import InputError
+from ..._core.errors import InputError
 
 # The UTF-32 marks come first because the little-endian one starts with UTF-16's.
 _MARKS = (

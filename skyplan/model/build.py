@@ -9,7 +9,7 @@ from operator import add
 
 import numpy as np
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from ..request import Request
 from ..scoring.search import Search, deepest
 from ..scoring.source import Source

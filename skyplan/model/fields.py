@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..constraints.errors import InputError
+from .._core.errors import InputError
 from ..program import Program, Setup
 from ..request import Request
 from ..scoring.search import Search, rule_of

@@ -13,7 +13,7 @@ from statistics import median_low
 import numpy as np
 from numpy.dtypes import StringDType
 
-from ...constraints.errors import InputError
+from ..._core.errors import InputError
 from .headings import DEC, NOTES, RA, Heading, matches
 
 MAX_CELLS = 30_000_000

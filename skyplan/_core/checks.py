@@ -1,4 +1,4 @@
-"""Checks shared by the frozen dataclasses that describe hardware."""
+"""Checks of single numbers and quantities."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
-from ..constraints.errors import InputError
-from ..constraints.quantities import as_quantity
+from .errors import InputError
+from .quantities import as_quantity
 
 
-def magnitude(
+def positive_quantity(
     value: Any, unit: u.UnitBase, name: str, *, zero: bool = False, infinite: bool = False
 ) -> u.Quantity:
     """One positive, finite quantity in `unit`; `zero` and `infinite` admit those too."""
@@ -26,9 +26,9 @@ def magnitude(
     return quantity
 
 
-def store_magnitude(owner: Any, name: str, unit: u.UnitBase, **admit: bool) -> None:
-    """Replace a field of a frozen dataclass by its checked `magnitude`."""
-    object.__setattr__(owner, name, magnitude(getattr(owner, name), unit, name, **admit))
+def store_positive(owner: Any, name: str, unit: u.UnitBase, **admit: bool) -> None:
+    """Replace a field of a frozen dataclass by its checked `positive_quantity`."""
+    object.__setattr__(owner, name, positive_quantity(getattr(owner, name), unit, name, **admit))
 
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:

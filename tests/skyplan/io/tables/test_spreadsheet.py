@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skyplan.observers.tables.spreadsheet import protect, unprotect
+from skyplan._io.tables.spreadsheet import protect, unprotect
 
 
 @pytest.mark.parametrize(

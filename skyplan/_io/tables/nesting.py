@@ -9,7 +9,7 @@ from textwrap import dedent
 
 import yaml
 
-from ...constraints.errors import InputError
+from ..._core.errors import InputError
 
 MAX_DEPTH = 60
 MAX_VALUES = 1_000_000

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .constraints.errors import InputError
+from .errors import InputError
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

@@ -1,0 +1,1 @@
+"""Errors, units, times and files: what everything else stands on."""
