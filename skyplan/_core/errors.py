@@ -1,8 +1,25 @@
 """The one error and the one warning that users' input can cause."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+
 
 class InputError(ValueError):
-    """Input that skyplan cannot use. The message is one line: the cause and the remedy."""
+    """Input that skyplan cannot use. The message is one line: the cause and the remedy.
+
+    Parameters
+    ----------
+    message
+        The cause and the remedy.
+    path
+        The argument at fault, or the keys and indices that lead to the value at fault, such as
+        ``("slew", "rate")``. It is kept as a tuple, and lets a command name the user's own flag.
+    """
+
+    def __init__(self, message: str = "", *more: object, path: str | Sequence[str | int] = ()):
+        super().__init__(message, *more)
+        self.path: tuple[str | int, ...] = (path,) if isinstance(path, str) else tuple(path)
 
 
 class SkyplanWarning(UserWarning):
