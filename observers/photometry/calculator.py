@@ -67,7 +67,7 @@ class ExposureTimeCalculator(Value):
         self._response()
 
     @property
-    def positive_quantity(self) -> u.Magnitude:
+    def magnitude(self) -> u.Magnitude:
         """The AB magnitude of `spectrum` in the band."""
         if self.spectrum is None:
             raise InputError("the calculator has no spectrum; give it a synphot SourceSpectrum")
