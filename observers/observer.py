@@ -175,6 +175,11 @@ class Observer(Value, ABC):
         scene = Scene.of(self, coords, time)
         return scene.view.roll_deg(scene.look) * u.deg
 
+    @property
+    def roll_period(self) -> u.Quantity:
+        """Rolls this far apart cover the same sky, and the telescope may take any of them."""
+        return 360 * u.deg
+
     def sun(self, times: Time) -> np.ndarray:
         """Vectors from the observer to the Sun, in km along the ICRS axes: ``(..., 3)``."""
         return self._view(times).body("sun")

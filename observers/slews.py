@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy import units as u
@@ -14,8 +13,11 @@ from astropy.time import Time
 from .._core.checks import store_positive
 from .._core.errors import InputError
 from .._core.quantities import as_quantity
-from .attitude import pointing_angles
-from .moves import AltAzMoves, Drive, EigenaxisMoves, EquatorialMoves, Moves
+from ..constraints.limits import as_bounded
+
+if TYPE_CHECKING:
+    from .moves import Moves
+    from .observer import Observer
 
 _AT_ONCE = np.inf * u.deg / u.s**2
 
@@ -24,61 +26,101 @@ _AT_ONCE = np.inf * u.deg / u.s**2
 class Axis:
     """A drive that accelerates to at most `rate`, coasts, and brakes as hard as it accelerated.
 
+    Parameters
+    ----------
+    rate
+        The greatest angular speed.
+    acceleration
+        An angle per time squared; by default the axis is at full speed at once.
+    settle
+        A time that this axis alone adds to each move, while the others may still be turning.
+
+    Examples
+    --------
     >>> Axis("2.5 deg/s", "0.4 deg/s2").time("30 deg")
     <Quantity 18.25 s>
     """
 
     rate: u.Quantity
     acceleration: u.Quantity = _AT_ONCE
+    settle: u.Quantity = 0 * u.s
 
     def __post_init__(self) -> None:
         store_positive(self, "rate", u.deg / u.s)
         store_positive(self, "acceleration", u.deg / u.s**2, infinite=True)
+        store_positive(self, "settle", u.s, zero=True)
 
     def time(self, angle: u.Quantity) -> u.Quantity:
         """The time to turn through `angle`, from rest to rest."""
-        return _drive(self).seconds(np.abs(as_quantity(angle, u.deg, "angle").value)) * u.s
+        from .._core.kinematics import axis_seconds
+        from .moves import axis_entries
+
+        entries, angles = axis_entries(self), np.abs(as_quantity(angle, u.deg, "angle").value)
+        seconds = [axis_seconds(entries, 0, each) for each in np.ravel(angles)]
+        return np.reshape(seconds, np.shape(angles)) * u.s
 
 
 @dataclass(frozen=True, kw_only=True)
-class Slew(ABC):
-    """The overhead between two exposures: the longest of three things that happen at once.
+class Slew:
+    """The overhead between two exposures: the longest of the move, readout and filter change.
 
     Parameters
     ----------
     settle
-        Added to the time of the move, even a move of zero.
+        A time added to that of the move, even a move of zero.
     readout
         The time to read the detector.
     filter_change
         The time to change band, when the two exposures differ in band.
+    filter_change_adds
+        Whether the filter changes only after the move and the readout, so that the times add.
     """
 
     readout: u.Quantity = 0 * u.s
     settle: u.Quantity = 0 * u.s
     filter_change: u.Quantity = 0 * u.s
+    filter_change_adds: bool = False
 
     def __post_init__(self) -> None:
         for name in ("readout", "settle", "filter_change"):
             store_positive(self, name, u.s, zero=True)
+        if not isinstance(self.filter_change_adds, bool):
+            raise InputError(
+                f"filter_change_adds must be True or False, not {self.filter_change_adds!r}"
+            )
 
-    @abstractmethod
     def between(
-        self, observer: Any, coords: SkyCoord, rolls: u.Quantity | None, epoch: Time
+        self, observer: Observer, coords: SkyCoord, rolls: u.Quantity | None, epoch: Time
     ) -> Moves:
-        """The overheads among a list of pointings, at times counted in seconds from `epoch`."""
+        """The overheads among a list of pointings.
 
-    @property
-    def _waits_s(self) -> tuple[float, float]:
-        return float(self.settle.value), float(self.readout.value)
+        Parameters
+        ----------
+        observer
+            The telescope that this drives.
+        coords, rolls
+            The pointings, and the roll angle of each; None is 0.
+        epoch
+            Times are counted in seconds from here.
+        """
+        from .moves import moves_of
+
+        return moves_of(self, observer, coords, rolls, epoch)
 
 
 @dataclass(frozen=True)
 class EigenaxisSlew(Slew):
     """A spacecraft that turns about the one axis that takes it to its new attitude, roll included.
 
-    `rate` and `acceleration` are as for an `Axis`; the keywords are those of `Slew`.
+    Parameters
+    ----------
+    rate, acceleration
+        As for an `Axis`.
+    settle, readout, filter_change, filter_change_adds
+        See `Slew`.
 
+    Examples
+    --------
     >>> slew = EigenaxisSlew("0.6 deg/s", "0.006 deg/s2", settle="60 s")
     >>> slew.time([3.5, 180] * u.deg).round()
     <Quantity [108., 460.] s>
@@ -89,78 +131,85 @@ class EigenaxisSlew(Slew):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        axis = Axis(self.rate, self.acceleration)
-        object.__setattr__(self, "rate", axis.rate)
-        object.__setattr__(self, "acceleration", axis.acceleration)
+        store_positive(self, "rate", u.deg / u.s)
+        store_positive(self, "acceleration", u.deg / u.s**2, infinite=True)
 
     def time(self, angle: u.Quantity) -> u.Quantity:
         """The overhead of a rotation through `angle`."""
-        turn = Axis(self.rate, self.acceleration).time(angle)
-        return np.maximum(turn + self.settle, self.readout)
-
-    def between(
-        self, observer: Any, coords: SkyCoord, rolls: u.Quantity | None, epoch: Time
-    ) -> Moves:
-        return EigenaxisMoves(pointing_angles(coords, rolls), _drive(self), *self._waits_s)
+        return np.maximum(Axis(self.rate, self.acceleration, self.settle).time(angle), self.readout)
 
 
 @dataclass(frozen=True)
 class EquatorialMount(Slew):
-    """A mount whose `hour_angle` and `declination` axes move at once, each the short way.
+    """A mount whose axes and dome move at once, each the short way.
 
-    The keywords are those of `Slew`.
+    Parameters
+    ----------
+    hour_angle, declination
+        An `Axis` each.
+    dome
+        An `Axis` that turns through the azimuth between the pointings as the move begins.
+    settle, readout, filter_change, filter_change_adds
+        See `Slew`.
     """
 
     hour_angle: Axis
     declination: Axis
+    dome: Axis | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require_axes(self, "hour_angle", "declination")
-
-    def between(
-        self, observer: Any, coords: SkyCoord, rolls: u.Quantity | None, epoch: Time
-    ) -> Moves:
-        drives = _drive(self.hour_angle), _drive(self.declination)
-        return EquatorialMoves(pointing_angles(coords), *drives, *self._waits_s)
+        _check_axes(self, ("hour_angle", "declination"), optional=("dome",))
 
 
 @dataclass(frozen=True)
 class AltAzMount(Slew):
-    """A mount whose `altitude` and `azimuth` axes move at once, each the short way.
+    """A mount whose axes, dome and rotator move at once, each the short way.
 
-    A `dome` turns through the same azimuth as the telescope. Both pointings are taken where they
-    stand when the move begins. The keywords are those of `Slew`.
+    Both pointings are taken where they stand as the move begins.
+
+    Parameters
+    ----------
+    altitude, azimuth
+        An `Axis` each.
+    dome, dome_altitude
+        The `Axis` of the dome, which follows in azimuth, and of its slit or wind screen.
+    rotator
+        The `Axis` that turns the camera to hold its roll; None takes no time and has no limit.
+    rotator_limit
+        The angle that the rotator can turn either way from its zero.
+    rotator_zero
+        The roll less the parallactic angle, with the rotator at zero: 0° if the top of the
+        footprint is then towards the zenith.
+    refocus, refocus_after
+        A time added to every move that changes the altitude by this angle or more.
+    settle, readout, filter_change, filter_change_adds
+        See `Slew`.
     """
 
     altitude: Axis
     azimuth: Axis
     dome: Axis | None = None
+    _: KW_ONLY
+    dome_altitude: Axis | None = None
+    rotator: Axis | None = None
+    rotator_limit: u.Quantity = 180 * u.deg
+    rotator_zero: u.Quantity = 0 * u.deg
+    refocus: u.Quantity = 0 * u.s
+    refocus_after: u.Quantity = 0 * u.deg
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require_axes(self, "altitude", "azimuth", *(() if self.dome is None else ["dome"]))
-
-    def between(
-        self, observer: Any, coords: SkyCoord, rolls: u.Quantity | None, epoch: Time
-    ) -> Moves:
-        if not hasattr(observer, "zenith"):
-            raise InputError("an AltAzMount needs a ground observer; in space use EigenaxisSlew")
-        return AltAzMoves(
-            pointing_angles(coords),
-            np.reshape(observer.zenith(epoch), 3),
-            epoch,
-            _drive(self.altitude),
-            [_drive(axis) for axis in (self.azimuth, self.dome) if axis is not None],
-            *self._waits_s,
-        )
+        _check_axes(self, ("altitude", "azimuth"), optional=("dome", "dome_altitude", "rotator"))
+        store_positive(self, "rotator_limit", u.deg)
+        store_positive(self, "refocus", u.s, zero=True)
+        store_positive(self, "refocus_after", u.deg, zero=True)
+        zero = as_bounded(self.rotator_zero, u.deg, "rotator_zero", -360, 360)
+        object.__setattr__(self, "rotator_zero", zero)
 
 
-def _drive(axis: Axis | EigenaxisSlew) -> Drive:
-    return Drive(float(axis.rate.value), float(axis.acceleration.value))
-
-
-def _require_axes(mount: Slew, *names: str) -> None:
-    for name in names:
-        if not isinstance(getattr(mount, name), Axis):
+def _check_axes(mount: Slew, required: tuple[str, ...], optional: tuple[str, ...]) -> None:
+    for name in required + optional:
+        axis = getattr(mount, name)
+        if not isinstance(axis, Axis) and (axis is not None or name in required):
             raise InputError(f"{name} must be an Axis, such as Axis('2 deg/s', '0.5 deg/s2')")

@@ -39,7 +39,7 @@ class Overheads:
 
     def __call__(self, a: Any, b: Any, time_s: Any) -> np.ndarray:
         if self.moves.varies or np.ndim(b):
-            return self._changing(self.moves(a, b, time_s), a, b)
+            return self.moves(a, b, time_s, self._changes(a, b))
         if b not in self._to:
             if len(self._to) * len(self.kind) > MOST_REMEMBERED:
                 self._to.clear()
@@ -47,12 +47,10 @@ class Overheads:
         return self._to[b][a]
 
     def least(self, a: Any, b: Any) -> np.ndarray:
-        return self._changing(self.moves.least(a, b), a, b)
+        return self.moves.least(a, b, self._changes(a, b))
 
-    def _changing(self, seconds: np.ndarray, a: Any, b: Any) -> np.ndarray:
-        if not self.change_s:
-            return seconds
-        return np.maximum(seconds, self.change_s * (self.kind[a] != self.kind[b]))
+    def _changes(self, a: Any, b: Any) -> Any:
+        return self.change_s > 0 and self.kind[a] != self.kind[b]
 
     def least_after(self, repeat_s: np.ndarray) -> np.ndarray:
         """The least time from each pointing to any next exposure; to itself, `repeat_s` or more."""
