@@ -13,6 +13,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import Table
 
+from .._core.bands import AB_MINUS_VEGA
 from .._core.errors import InputError
 from .._io.tables import UserTable
 from .._io.tables.headings import key
@@ -33,12 +34,6 @@ BANDS = (
 )
 #: The server turns a footprint from north towards west by pos_angle, against our roll.
 ROLL_SIGN = -1
-# Blanton & Roweis 2007, table 1; for Swift's UVOT, Breeveld et al. 2011.
-_AB_MINUS_VEGA = {
-    **{"U": 0.79, "B": -0.09, "V": 0.02, "R": 0.21, "I": 0.45, "J": 0.91, "H": 1.39, "K": 1.85},
-    **{"u": 0.91, "g": -0.08, "r": 0.16, "i": 0.37, "z": 0.54},
-    **{"UVW1": 1.51, "UVM2": 1.69, "UVW2": 1.73},
-}
 _KEYS = (
     *("status", "instrumentid", "instrument_name", "position", "ra", "dec", "pos_angle", "time"),
     *("band", "central_wave", "depth", "depth_unit"),
@@ -165,7 +160,7 @@ def _depths(table: UserTable, bands: np.ndarray) -> np.ndarray:
     """AB magnitudes; NaN for an energy flux, which says nothing without a spectrum."""
     depth = table.numbers("depth", default=np.nan)
     units = _enumerated(table, "depth_unit", DEPTH_UNITS, "ab_mag")
-    vega = depth + np.array([_AB_MINUS_VEGA.get(band, np.nan) for band in bands.tolist()])
+    vega = depth + np.array([AB_MINUS_VEGA.get(band, np.nan) for band in bands.tolist()])
     jansky = 8.9 - 2.5 * np.log10(np.where(depth > 0, depth, np.nan))
     kinds = [units == "ab_mag", units == "vega_mag", units == "flux_jy"]
     magnitudes = np.select(kinds, [depth, vega, jansky], np.nan)

@@ -14,6 +14,8 @@ from .atoms import Atoms
 
 # Up to this many exact magnitudes, summing their terms is as quick as a table.
 FEW_ATOMS = 4
+# For a curve that does not list its knots: ages 2% apart, from a second to a year.
+DENSE_KNOTS_S = np.append(0, np.geomspace(1, 3e7, 870))
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,14 @@ class Brightness:
     @property
     def fades(self) -> bool:
         return self.curve is not None
+
+    @property
+    def knots_s(self) -> NDArray:
+        """Rising ages in seconds that cut `fading` into smooth, monotonic pieces.
+
+        The source may appear or vanish at a knot. A steady one has none.
+        """
+        return np.empty(0) if self.curve is None else getattr(self.curve, "knots_s", DENSE_KNOTS_S)
 
     def fading(self, t_s: ArrayLike) -> NDArray:
         """Magnitudes below the peak at each age; infinite where there is no source."""

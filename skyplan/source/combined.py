@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,7 +92,15 @@ class LuminosityByBand(Luminosity):
 class LuminosityMixture(Luminosity):
     """The source follows one of `parts`, with relative probabilities `weights` (equal by default).
 
-    The parts must be steady, or all fade alike.
+    With light curves as its parts it is a population, whose models may differ in colour and in
+    how they fade. `LightCurve.read` makes one from a table.
+
+    Parameters
+    ----------
+    parts
+        Source models of any kind.
+    weights
+        One number for each part; they need not sum to 1.
     """
 
     parts: Sequence[Luminosity]
@@ -106,13 +114,36 @@ class LuminosityMixture(Luminosity):
         object.__setattr__(self, "parts", tuple(self.parts))
         object.__setattr__(self, "weights", as_weights(self.weights, len(self.parts)))
 
+    def members(self) -> list[tuple[float, Luminosity]]:
+        """The parts, with nested mixtures opened. Those that differ only in brightness are one."""
+        alike: dict[Hashable, list[tuple[float, Luminosity]]] = {}
+        for share, part in self._shares():
+            for weight, member in part.members():
+                alike.setdefault(member._shape(), []).append((share * weight, member))
+        if len(alike) == 1:
+            return [(1.0, self)]
+        members = []
+        for group in alike.values():
+            weights, models = zip(*group, strict=True)
+            member = models[0] if len(models) == 1 else LuminosityMixture(models, weights)
+            members.append((sum(weights), member))
+        return members
+
+    def _shares(self) -> list[tuple[float, Luminosity]]:
+        total = sum(self.weights)
+        return [(w / total, part) for w, part in zip(self.weights, self.parts, strict=True) if w]
+
+    def _shape(self) -> Hashable:
+        shapes = {part._shape() for _, part in self._shares()}
+        return shapes.pop() if len(shapes) == 1 else id(self)
+
     def resolve(self, band: Band) -> Brightness:
-        shares = [weight / sum(self.weights) for weight in self.weights if weight]
-        parts = [p.resolve(band) for p, w in zip(self.parts, self.weights, strict=True) if w]
+        shares = [share for share, _ in self._shares()]
+        parts = [part.resolve(band) for _, part in self._shares()]
         if any(part.curve != parts[0].curve for part in parts):
             raise InputError(
                 f"the parts of a mixture fade differently in {band}; "
-                "plan with one light curve, and evaluate the plan against the others"
+                "make the mixture the whole source, not one band of it, or use its members()"
             )
         return Brightness(
             np.concatenate([s * part.weights for s, part in zip(shares, parts, strict=True)]),

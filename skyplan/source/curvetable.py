@@ -1,69 +1,83 @@
-"""The layouts in which people save light curves."""
+"""The layouts in which people save light curves, one to a table or a population of them."""
 
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from astropy import units as u
 from numpy.typing import NDArray
 
+from .._core.bands import AB_MINUS_VEGA
+from .._core.checks import positive_quantity
 from .._core.errors import InputError
-from .._core.quantities import as_quantity, as_time, offline
+from .._core.quantities import as_time, offline
 from .._io.tables import UserTable, read_table
-from .._io.tables.headings import Heading, matches
+from .._io.tables.headings import Heading, key, matches
 
 AGE = ("age", "phase", "days", "time", "t")
 DATE = ("mjd", "jd", "date", "utc")
-MAGNITUDE = ("absmag", "absolute_magnitude", "magnitude", "mag")
+MAGNITUDE = ("absmag", "absolute_magnitude", "magnitude", "mag", "mag_vega", "vega_mag")
+ERROR = (
+    *("mag_err", "mag_error", "magnitude_error", "e_magnitude", "e_mag", "mag_unc", "dmag"),
+    *("sigma_mag", "sigmapsf", "error", "err", "uncertainty"),
+)
+FLUX_ERROR = ("flux_err", "flux_error", "e_flux", "flux_unc")
 BAND = ("band", "bandpass", "filter")
 SCATTER = ("scatter", "stdev")
-LIMIT_FLAG = ("upper_limit", "is_upper_limit", "is_limit", "limit", "ul")
+SYSTEM = ("magsys", "system", "mag_system", "magnitude_system", "phot_system", "photsys", "zpsys")
+LIMIT_FLAG = ("upper_limit", "is_upper_limit", "is_limit", "limit", "ul", "non_detection")
+DETECTION_FLAG = ("detected", "detection", "is_detection", "is_detected", "det")
+MODEL = ("model", "model_id", "model_name")
+WEIGHT = ("weight", "probability")
+_KNOWN = (AGE, DATE, MAGNITUDE, BAND, SCATTER, SYSTEM, LIMIT_FLAG, DETECTION_FLAG, MODEL, WEIGHT)
+
 # Beside a column for each band: g_err, e_g, gerr, "g error", sigma_g.
-UNCERTAINTY = re.compile(r"err|unc|sigma|^e_", re.IGNORECASE)
-# Around a band's name: g (AB), mag_g, g_mag.
-DECORATION = re.compile(r"\s*[(\[].*|^(abs)?mag[ _]|[ _]?(abs)?mag$", re.IGNORECASE)
+UNCERTAINTY = re.compile(r"err(or)?|unc(ertainty)?|sigma|^e_", re.IGNORECASE)
+# Around a band's name: g (AB), mag_g, g_mag, I_vega.
+DECORATION = re.compile(r"\s*[(\[].*|^(abs)?mag[ _]|[ _]?(abs)?mag$|[ _]vega$", re.IGNORECASE)
 # Between any transient's absolute magnitude and any extragalactic apparent one.
 APPARENT_MAG = 5
 # Catalogs write 99 or -99 where nothing was measured.
 PLACEHOLDER_MAG = 90
+# An error of inf, 99, 9.99 or -1 is no measurement: it marks an upper limit.
+LIMIT_ERROR_MAG = 5
 
 
-def read_points(
-    source: Any, event_time: Any, distance: Any
-) -> tuple[str, u.Quantity, NDArray, NDArray, NDArray]:
-    """The table's name, then each point's age, absolute magnitude, band and scatter."""
+@dataclass(frozen=True)
+class Points:
+    """The points of one model's curves, and its weight in the population."""
+
+    model: str
+    weight: float
+    age: u.Quantity
+    magnitude: NDArray
+    band: NDArray
+    scatter: NDArray
+
+
+def read_points(source: Any, event_time: Any, distance: Any) -> tuple[str, list[Points]]:
+    """The table's name, and each model in it, in AB absolute magnitudes."""
     table = read_table(source, [AGE + DATE])
     age = _ages(table, event_time)
-    system = np.char.lower(table.text("magsys", default="ab"))
-    table.require(system == "ab", "magsys", problem="is not AB; convert the magnitudes")
-    flags = np.char.lower(table.text(*LIMIT_FLAG, default=""))
-    limit = np.isin(flags, ["1", "1.0", "true", "t", "yes", "y", "<", ">"])
-    table.require(~limit, *LIMIT_FLAG, problem="marks a limit, not a magnitude; drop the row")
-    magnitude, band = _magnitudes(table)
-    given = ~np.isnan(magnitude)
-    if not given.any():
-        raise InputError(f"{table.name} has no magnitudes; add a column named magnitude")
-    age, band, scatter = (
-        np.broadcast_to(column, magnitude.shape, subok=True)[given]
-        for column in (age, band, table.numbers(*SCATTER, default=0))
-    )
-    magnitude = magnitude[given]
-    apparent = not set(band[magnitude <= APPARENT_MAG]) >= set(band[np.isfinite(magnitude)])
-    if distance is not None:
-        if not apparent:
-            raise InputError(f"{table.name}: its magnitudes look absolute; give no distance")
-        parsecs = as_quantity(distance, u.pc, "distance").value
-        if np.ndim(parsecs) or not 0 < parsecs < np.inf:
-            raise InputError(f"distance takes one positive, finite value, not {distance}")
-        magnitude -= 5 * np.log10(parsecs / 10)
-    elif apparent:
-        raise InputError(
-            f"{table.name}: its magnitudes look apparent, not absolute; give the distance of "
-            "the source that was measured, or drop any column that is not a band"
-        )
-    return table.name, age, magnitude, band, scatter
+    parameters = _parameter_columns(table, age)
+    row, band, magnitude = _measurements(table, parameters)
+    magnitude -= _distance_modulus(table.name, band, magnitude, distance)
+    scatter = table.numbers(*SCATTER, default=0)
+    weight = table.numbers(*WEIGHT, default=np.nan)
+    labels = _model_labels(table, parameters)
+
+    models = []
+    for label in dict.fromkeys(labels[row].tolist()):
+        weights = np.unique(weight[(labels == label) & ~np.isnan(weight)])
+        if label and table.has(*WEIGHT) and len(weights) != 1:
+            raise InputError(f"{table.name}: model {label} has {len(weights)} weights; give it one")
+        mine = labels[row] == label
+        columns = age[row[mine]], magnitude[mine], band[mine], scatter[row[mine]]
+        models.append(Points(label, weights[0] if len(weights) else 1.0, *columns))
+    return table.name, models
 
 
 @offline()
@@ -84,33 +98,128 @@ def _ages(table: UserTable, event_time: Any) -> u.Quantity:
     return (table.times(*DATE, "time", "t") - as_time(event_time, "event_time")).to(u.day)
 
 
+def _is_one_of(name: str, *kinds: tuple[str, ...]) -> bool:
+    return any(matches([Heading.parse(name)], aliases) for aliases in kinds)
+
+
 def _is_text(table: UserTable, name: str) -> bool:
-    return all(not cell or cell[0].isalpha() for cell in table.text(name).tolist())
+    cells = table.text(name)[table.given(name)].tolist()
+    return all(cell[0].isalpha() and cell.lower() != "inf" for cell in cells)
 
 
-def _column(table: UserTable, *aliases: str) -> NDArray:
-    values = table.numbers(*aliases, default=np.nan)
-    placeholder = np.isfinite(values) & (np.abs(values) >= PLACEHOLDER_MAG)
-    table.require(~placeholder, *aliases, problem="is not a magnitude; leave the cell empty")
-    return values
+def _parameter_columns(table: UserTable, age: u.Quantity) -> list[str]:
+    """The columns that tell the models of a grid apart, in a table with no model column.
+
+    They are numbers that stand before the ages, and change only where the ages start again.
+    """
+    rising = np.diff(age.value) >= 0
+    parameters = []
+    for name in table.names:
+        if _is_one_of(name, AGE, DATE) or rising.all():
+            break
+        if not (_is_one_of(name, *_KNOWN) or _is_text(table, name)):
+            cells = table.text(name)
+            if np.all((cells[1:] == cells[:-1])[rising]):
+                parameters.append(name)
+    return parameters
 
 
-def _magnitudes(table: UserTable) -> tuple[NDArray, NDArray]:
-    """Magnitudes and their bands, which broadcast to (columns, rows). NaN marks an empty cell."""
-    band = table.text(*BAND, default="")
-    if table.has(*MAGNITUDE):
-        magnitude = _column(table, *MAGNITUDE)
-    elif table.has("flux") and table.has("zp"):
-        flux = table.numbers("flux", default=np.nan)
-        magnitude = table.numbers("zp") - 2.5 * np.log10(np.where(flux > 0, flux, np.nan))
-    elif table.has(*BAND) or table.has("flux"):
-        raise InputError(f"{table.name} has no magnitudes; add a column magnitude, or flux and zp")
-    else:
-        others = (*AGE, *DATE, *SCATTER, *LIMIT_FLAG, "magsys")
-        names = [name for name in table.names if not matches([Heading.parse(name)], others)]
-        names = [name for name in names if not (UNCERTAINTY.search(name) or _is_text(table, name))]
-        columns = [_column(table, name) for name in names]
-        bands = [DECORATION.sub("", name) for name in names]
-        return np.array(columns).reshape(len(names), len(table)), np.array(bands, str)[:, None]
+def _model_labels(table: UserTable, parameters: list[str]) -> NDArray:
+    if table.has(*MODEL):
+        labels = table.text(*MODEL)
+        table.require(labels != "", *MODEL, problem="is empty; name the model in every row")
+        return labels
+    columns = [np.strings.add(f"{name}=", table.text(name)) for name in parameters]
+    labels = np.array([" ".join(cells) for cells in zip(*columns, strict=True)], str)
+    if (count := len(np.unique(labels))) < 2:
+        return np.full(len(table), "")
+    table.warn(
+        f"it is read as {count} models, told apart by {', '.join(parameters)}; "
+        "a column named model would say so"
+    )
+    return labels
+
+
+def _measurements(table: UserTable, parameters: list[str]) -> tuple[NDArray, NDArray, NDArray]:
+    """The row, band and AB magnitude of each detection."""
+    flagged = table.flags(*LIMIT_FLAG, default=False)
+    flagged |= ~table.flags(*DETECTION_FLAG, default=True)
+    rows, bands, magnitudes = [], [], []
+    limits = np.zeros(len(table), bool)
+    for name, band, magnitude, is_limit in _series(table, parameters):
+        given = ~np.isnan(magnitude)
+        limits |= given & (is_limit | flagged)
+        kept = np.flatnonzero(given & ~is_limit & ~flagged)
+        rows.append(kept)
+        bands.append(band[kept])
+        magnitudes.append(magnitude[kept] + _to_ab(table[kept], name, band[kept]))
+    if not sum(map(len, rows)):
+        remedy = "all are upper limits" if limits.any() else "add a column named magnitude"
+        raise InputError(f"{table.name} has no magnitudes; {remedy}")
+    table.warn("upper limits are not magnitudes, and are left out", limits)
+    return np.concatenate(rows), np.concatenate(bands), np.concatenate(magnitudes)
+
+
+def _series(table: UserTable, parameters: list[str]) -> list[tuple[str, NDArray, NDArray, NDArray]]:
+    """For each column of magnitudes: its name, and each row's band, value and if it is a limit."""
     # sncosmo names its filters like ps1::g.
-    return magnitude[None], np.array([name.rpartition("::")[2] for name in band.tolist()], str)
+    band = np.array([name.rpartition("::")[2] for name in table.text(*BAND, default="")], str)
+    if table.has(*MAGNITUDE):
+        name = table.heading(*MAGNITUDE).text
+        return [(name, band, *_magnitudes(table, name, ERROR))]
+    if table.has("flux") and table.has("zp"):
+        flux = table.numbers("flux", default=np.nan)
+        magnitude = table.numbers("zp") - 2.5 * np.log10(np.where(flux <= 0, 1, flux))
+        faint = (flux <= 0) | (flux < table.numbers(*FLUX_ERROR, default=0))
+        return [("flux", band, magnitude, faint)]
+    if table.has(*BAND) or table.has("flux"):
+        raise InputError(f"{table.name} has no magnitudes; add a column magnitude, or flux and zp")
+
+    names = [n for n in table.names if n not in parameters and not _is_one_of(n, *_KNOWN)]
+    errors = [name for name in names if UNCERTAINTY.search(name)]
+    series = []
+    for name in names:
+        if name not in errors and not _is_text(table, name):
+            label = DECORATION.sub("", name)
+            own = [e for e in errors if key(UNCERTAINTY.sub("", e)) in (key(label), key(name))]
+            series.append((name, np.full(len(table), label), *_magnitudes(table, name, own)))
+    return series
+
+
+def _magnitudes(table: UserTable, name: str, errors: Any) -> tuple[NDArray, NDArray]:
+    """A column of magnitudes, NaN where it is empty, and which of them are upper limits."""
+    marked = np.isin(table.text(name).astype("U1"), ["<", ">", "≤", "≥"])
+    values = np.zeros(len(table))
+    values[~marked] = table[~marked].numbers(name, default=np.nan)
+    placeholder = np.isfinite(values) & (np.abs(values) >= PLACEHOLDER_MAG)
+    table.require(~placeholder, name, problem="is not a magnitude; leave the cell empty")
+    error = table.numbers(*errors, default=0)
+    return values, marked | (error >= LIMIT_ERROR_MAG) | (error < 0)
+
+
+def _to_ab(table: UserTable, name: str, bands: NDArray) -> NDArray:
+    """What to add to the magnitudes in a column to make them AB."""
+    heading = table.heading(name)
+    in_heading = "vega" in " ".join([heading.text, *heading.notes]).lower()
+    system = np.strings.lower(table.text(*SYSTEM, default="vega" if in_heading else "ab"))
+    vega = np.strings.startswith(system, "vega")
+    known = vega | np.strings.startswith(system, "ab")
+    table.require(known, *SYSTEM, problem="is not AB or Vega; convert the magnitudes to AB")
+    offset = np.array([AB_MINUS_VEGA.get(band, np.nan) for band in bands.tolist()])
+    problem = f"is in Vega magnitudes, which are known only in {' '.join(AB_MINUS_VEGA)}; give AB"
+    table.require(~vega | np.isfinite(offset), name, problem=problem)
+    return np.where(vega, offset, 0)
+
+
+def _distance_modulus(name: str, band: NDArray, magnitude: NDArray, distance: Any) -> float:
+    apparent = not set(band[magnitude <= APPARENT_MAG]) >= set(band[np.isfinite(magnitude)])
+    if distance is None:
+        if apparent:
+            raise InputError(
+                f"{name}: its magnitudes look apparent, not absolute; give the distance of "
+                "the source that was measured, or drop any column that is not a band"
+            )
+        return 0.0
+    if not apparent:
+        raise InputError(f"{name}: its magnitudes look absolute; give no distance")
+    return 5 * np.log10(positive_quantity(distance, u.pc, "distance").value / 10)

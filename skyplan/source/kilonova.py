@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,6 +87,11 @@ class Blackbody:
 class _Cooling:
     wavelength_aa: float
     peak: float
+    peak_s: float
+
+    @property
+    def knots_s(self) -> NDArray:
+        return np.array([0, self.peak_s])
 
     def __call__(self, t_s: NDArray) -> NDArray:
         magnitude = Blackbody().magnitude(np.clip(t_s, 1e-3, 1e12), self.wavelength_aa)
@@ -123,9 +129,13 @@ class FadingKilonova(Luminosity):
     def resolve(self, band: Band) -> Brightness:
         if not 0 < band.wavelength_aa < np.inf:
             raise InputError(f"the kilonova model needs the wavelength of {band}; give it a camera")
-        peak = float(Blackbody().magnitude(np.geomspace(1, 1e7, 4000), band.wavelength_aa).min())
-        curve = _Cooling(band.wavelength_aa, peak)
-        return Brightness.gaussian(peak + self.offset, self.scatter, curve)
+        ages_s = np.geomspace(1, 1e7, 4000)
+        magnitudes = Blackbody().magnitude(ages_s, band.wavelength_aa)
+        curve = _Cooling(band.wavelength_aa, magnitudes.min(), ages_s[magnitudes.argmin()])
+        return Brightness.gaussian(curve.peak + self.offset, self.scatter, curve)
+
+    def _shape(self) -> Hashable:
+        return FadingKilonova
 
     def describe(self) -> dict[str, Any]:
         return {"model": "fading_kilonova", "offset": self.offset, "scatter": self.scatter}

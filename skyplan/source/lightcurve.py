@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._core.errors import InputError
 from .._core.quantities import as_quantity, as_seconds
 from .brightness import Band, Brightness
-from .combined import band_key, match_band, require_distinct
+from .combined import LuminosityMixture, band_key, match_band, require_distinct
 from .luminosity import MAGNITUDE_LIMIT, Luminosity, as_numbers, as_scatter, without_unit
 
 if TYPE_CHECKING:
@@ -25,18 +25,18 @@ FUNCTION_STEPS = 256
 
 @dataclass(frozen=True, eq=False)
 class _Interpolation:
-    age_s: NDArray
+    knots_s: NDArray
     fading: NDArray
 
     def __call__(self, t_s: NDArray) -> NDArray:
         dark = np.isinf(self.fading)
-        fading = np.interp(t_s, self.age_s, np.where(dark, 0, self.fading))
-        return np.where(np.interp(t_s, self.age_s, dark, right=1) > 0, np.inf, fading)
+        fading = np.interp(t_s, self.knots_s, np.where(dark, 0, self.fading))
+        return np.where(np.interp(t_s, self.knots_s, dark, right=1) > 0, np.inf, fading)
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, _Interpolation)
-            and np.array_equal(self.age_s, other.age_s)
+            and np.array_equal(self.knots_s, other.knots_s)
             and np.allclose(self.fading, other.fading)
         )
 
@@ -104,8 +104,11 @@ class LightCurve(Luminosity):
         scatter: float | None = None,
         event_time: Any = None,
         distance: Any = None,
-    ) -> LightCurve:
+    ) -> LightCurve | LuminosityMixture:
         """Read a table with ``age`` and either ``magnitude`` and ``band``, or a column a band.
+
+        A table of several models, with a ``model`` column and perhaps a ``weight``, is a
+        population: a `LuminosityMixture` of light curves.
 
         Parameters
         ----------
@@ -120,11 +123,17 @@ class LightCurve(Luminosity):
         """
         from .curvetable import read_points
 
-        name, age, magnitude, band, listed = read_points(source, event_time, distance)
+        name, models = read_points(source, event_time, distance)
+        curves, where = [], name
         try:
-            return cls(age, magnitude, band, listed if scatter is None else scatter)
+            for points in models:
+                where = f"{name}, model {points.model}" if points.model else name
+                spread = points.scatter if scatter is None else scatter
+                curves.append(cls(points.age, points.magnitude, points.band, spread))
+            where, weights = name, [points.weight for points in models]
+            return curves[0] if len(curves) == 1 else LuminosityMixture(curves, weights)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            raise InputError(f"{where}: {error}") from None
 
     @classmethod
     def from_function(
@@ -161,6 +170,14 @@ class LightCurve(Luminosity):
                 f"the light curve has no band {band}, only {', '.join(self._bands)}; add that band"
             )
         return brightness
+
+    def _shape(self) -> Hashable:
+        brightest = self.magnitude.min()
+        shape = []
+        for band, brightness in sorted(self._bands.items()):
+            curve = brightness.means[0] - brightest + brightness.fading(brightness.knots_s)
+            shape.append((band, brightness.knots_s.tobytes(), tuple(curve.round(9).tolist())))
+        return tuple(shape)
 
     def describe(self) -> dict[str, Any]:
         return {

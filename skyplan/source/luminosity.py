@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 import reprlib
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,24 @@ class Luminosity(ABC):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """Plain values from which `luminosity_from` gets the same model back."""
+
+    def members(self) -> list[tuple[float, Luminosity]]:
+        """The models of a population, each with its probability; most sources are just one.
+
+        Each member fades in one way, so it can be resolved in a band.
+        """
+        return [(1.0, self)]
+
+    def _shape(self) -> Hashable:
+        """Equal for models that have the same colours and fading, however bright they are."""
+        return id(self)
+
+
+class SteadyLuminosity(Luminosity):
+    """A source that is the same in every band and at every age."""
+
+    def _shape(self) -> Hashable:
+        return SteadyLuminosity
 
 
 def without_unit(value: Any, name: str) -> Any:
@@ -77,7 +96,7 @@ def as_weights(values: Any, count: int) -> tuple[float, ...]:
 
 
 @dataclass(frozen=True)
-class FixedLuminosity(Luminosity):
+class FixedLuminosity(SteadyLuminosity):
     """A known absolute magnitude, the same in every band."""
 
     magnitude: float
@@ -93,7 +112,7 @@ class FixedLuminosity(Luminosity):
 
 
 @dataclass(frozen=True)
-class GaussianLuminosity(Luminosity):
+class GaussianLuminosity(SteadyLuminosity):
     """A normally distributed absolute magnitude, the same in every band.
 
     Examples

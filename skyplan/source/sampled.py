@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from .._core.errors import InputError
 from .brightness import Band, Brightness
-from .luminosity import MAGNITUDE_LIMIT, Luminosity, as_numbers, as_weights, without_unit
+from .luminosity import MAGNITUDE_LIMIT, SteadyLuminosity, as_numbers, as_weights, without_unit
 
 # Equally likely quantiles that stand for a continuous distribution, to 3e-5 in probability.
 QUANTILES = (np.arange(1 << 14) + 0.5) / (1 << 14)
@@ -21,7 +21,7 @@ TAIL_MAG = 20
 
 
 @dataclass(frozen=True, repr=False)
-class SampledLuminosity(Luminosity):
+class SampledLuminosity(SteadyLuminosity):
     """Absolute magnitudes from a population model or a posterior, with optional weights.
 
     The source has exactly one of these magnitudes: they are not smoothed.
@@ -62,7 +62,7 @@ def parameter_names(family: Any) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class ScipyLuminosity(Luminosity):
+class ScipyLuminosity(SteadyLuminosity):
     """An absolute magnitude that follows a `scipy.stats` distribution.
 
     Examples

@@ -22,6 +22,9 @@ from .headings import Heading, key, matches, spellings
 
 _DATE = ("date", "date_obs", "obs_date", "ut_date")
 _GALACTIC = (("glon", "gal_l", "l"), ("glat", "gal_b", "b"))
+_YES = ("1", "1.0", "true", "t", "yes", "y", "<", ">")
+_NO = ("0", "0.0", "false", "f", "no", "n")
+_MOST_NAMED_ROWS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,22 @@ class UserTable:
         """Whether there is such a column."""
         return bool(matches([column.heading for column in self._columns], spellings(aliases)))
 
+    def heading(self, *aliases: str) -> Heading:
+        """The heading of a column."""
+        return self._column(aliases).heading
+
+    def warn(self, message: str, rows: np.ndarray | None = None) -> None:
+        """Warn of the whole table, or of the `rows` that a mask picks, if there are any."""
+        where = self.name
+        if rows is not None:
+            places = self._columns[0].places[rows].tolist()
+            if not places:
+                return
+            listed = ", ".join(map(str, places[:_MOST_NAMED_ROWS]))
+            more = f" and {rest} more" if (rest := len(places) - _MOST_NAMED_ROWS) > 0 else ""
+            where = f"{self._columns[0].source}{'s' * (len(places) > 1)} {listed}{more}"
+        warnings.warn(f"{where}: {message}", SkyplanWarning, stacklevel=3)
+
     def given(self, *aliases: str) -> np.ndarray:
         """Which rows have a value in a column; none if it is missing."""
         return ~self._column(aliases).blank if self.has(*aliases) else np.zeros(len(self), bool)
@@ -99,6 +118,11 @@ class UserTable:
             return np.full(len(self), float(default))
         column = self._column(aliases)
         return _filled(column, column.numbers(), default)
+
+    def flags(self, *aliases: str, default: bool) -> np.ndarray:
+        """Return a column of yes and no; any other value counts as empty."""
+        cells = np.strings.lower(self.text(*aliases, default=""))
+        return ~np.isin(cells, _NO) if default else np.isin(cells, _YES)
 
     def quantity(
         self, *aliases: str, unit: u.UnitBase | str, default: u.Quantity | float | None = None
@@ -128,11 +152,9 @@ class UserTable:
         missing = {key(a): names[0] for names in known if not self.has(*names) for a in names}
         for i, heading in enumerate(headings):
             if i not in used and (near := get_close_matches(heading.keys[-1], missing, 1, 0.8)):
-                warnings.warn(
-                    f"{self.name}: the column {heading.text!r} is ignored; "
-                    f"if it means {missing[near[0]]}, call it that",
-                    SkyplanWarning,
-                    stacklevel=3,
+                meant = missing[near[0]]
+                self.warn(
+                    f"the column {heading.text!r} is ignored; if it means {meant}, call it that"
                 )
 
     @offline()

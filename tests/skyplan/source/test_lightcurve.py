@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from astropy import units as u
 
-from skyplan._core.errors import InputError
+from skyplan._core.errors import InputError, SkyplanWarning
 from skyplan.source import Band, LightCurve
 
 LONG = "age (day),band,magnitude\n0.5,g,-16\n2.5,g,-13\n0.5,r,-15.5\n2.5,r,-14.5\n"
@@ -71,7 +71,6 @@ def test_tables_as_people_save_them(read, content, options):
     [
         (LONG.replace(" (day)", ""), {}, "no unit"),
         (LONG.replace("2.5,r", "2.5,R"), {}, "'r' and 'R' count as one band"),
-        (LONG.replace("-13", ">-13"), {}, "line 3"),
         (LONG.replace("-13", "-99"), {}, "line 3.*not a magnitude"),
         (LONG.replace("magnitude", "luminosity"), {}, "no magnitudes"),
         (LONG, {"distance": "40 Mpc"}, "look absolute"),
@@ -79,15 +78,51 @@ def test_tables_as_people_save_them(read, content, options):
         ("phase,g,airmass\n1,19,1.1\n2,20,1.2\n", {}, "look apparent"),
         ("mjd,g\n60310,-16\n60311,-15\n", {}, "give the event_time"),
         ("time (day),g\n60310,-16\n60311,-15\n", {}, "not a date"),
-        ("phase,mag,magsys\n1,-16,vega\n2,-15,vega\n", {}, "not AB"),
+        (
+            "phase,mag,magsys\n1,-16,vega\n2,-15,vega\n",
+            {},
+            "Vega magnitudes, which are known only in",
+        ),
+        ("phase,mag,system\n1,-16,ST\n2,-15,ST\n", {}, "not AB or Vega"),
         ("phase,mag,scatter\n1,-16,1\n2,-15,2\n", {}, "scatter varies"),
-        ("phase,mag,Upper limit\n1,-16,no\n2,-15,yes\n", {}, "line 3.*marks a limit"),
+        ("phase,mag,Upper limit\n1,-16,yes\n2,-15,yes\n", {}, "all are upper limits"),
         ("phase,mag\n1,-16\n", {}, "two ages"),
     ],
 )
 def test_tables_that_would_be_misread(read, content, options, cause):
     with pytest.raises(InputError, match=f"curve.csv.*{cause}"):
         read(content, **options)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "phase,mag,mag_err\n0,-16,0.1\n1,-19,inf\n2,-14,0.1\n",
+        "phase,mag,e_magnitude\n0,-16,0.1\n1,-19,99\n2,-14,\n",
+        "phase,mag,magerr\n0,-16,0.1\n1,-19,-1\n2,-14,0.1\n",
+        "phase,mag\n0,-16\n1,>-19\n2,-14\n",
+        "phase,mag,Upper limit\n0,-16,no\n1,-19,yes\n2,-14,\n",
+        "phase,mag,detected\n0,-16,True\n1,-19,False\n2,-14,True\n",
+        "phase,r,r_err,g,g_err\n0,-16,0.1,-16,0.1\n1,-19,9.99,-15,0.1\n2,-14,0.1,-14,0.1\n",
+        "phase,flux,fluxerr,zp\n0,100,1,-11\n1,2,3,-11\n2,100,1,-9\n",
+    ],
+)
+def test_upper_limits_are_left_out(read, content):
+    with pytest.warns(SkyplanWarning, match="line 3: upper limits"):
+        assert magnitudes(read(content), "r", 1) == pytest.approx(-15)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "phase,band,mag,system\n0,J,-16,Vega\n2,J,-13.09,AB\n",
+        "phase,band,mag (Vega)\n0,J,-16\n2,J,-14\n",
+        "phase,band,vegamag\n0,J,-16\n2,J,-14\n",
+        "phase,J [Vega],g\n0,-16,-12\n2,-14,-11\n",
+    ],
+)
+def test_vega_magnitudes_become_ab(read, content):
+    assert magnitudes(read(content), "J", 1) == pytest.approx(-15 + 0.91)
 
 
 def test_real_photometry_in_fluxes(shared):
