@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,11 +9,12 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
-from astropy.time import Time, TimeDelta
+from astropy.time import Time
 
 from ._core.checks import positive_quantity
 from ._core.clock import from_clock, instant, to_clock
 from ._core.errors import InputError
+from ._core.quantities import is_date
 from .blocks import Block
 from .history import Observations
 from .observers.attitude import pointing_angles
@@ -148,9 +147,3 @@ def _listed(given: Any, name: str) -> list[Plan | Observations]:
     if not all(isinstance(each, Plan | Observations) for each in searches):
         raise InputError(f"{name} takes a Plan or Observations; see Observations.read")
     return searches
-
-
-def is_date(value: Any) -> bool:
-    if isinstance(value, str):
-        return re.match(r"\s*\d{4}-\d\d-\d\d", value) is not None
-    return isinstance(value, Time | dt.date) and not isinstance(value, TimeDelta)

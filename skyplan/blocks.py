@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,12 +14,16 @@ from astropy.coordinates import SkyCoord
 from . import constraints as rules
 from ._core.checks import positive_quantity, whole_number
 from ._core.quantities import offline
+from ._core.types import Description, PathLike
 from ._core.values import Value
 from ._core.vectors import as_coords, sky_coords, unit_vectors
+from ._io.given import Given
+from ._io.schema import Kind
 from ._io.tables import UserTable, read_table
 from ._io.tables.headings import BAND, EXPTIME, TELESCOPE
 from .constraints import Constraint, InputError
 from .constraints.base import as_constraints
+from .observers import specs  # noqa: F401 (tells the schema of constraints)
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -130,7 +133,7 @@ class Block(Value):
                 cadence=positive_quantity(self.cadence, u.s, "cadence", zero=True),
             )
         except InputError as error:
-            raise InputError(f"block {self.name[:60]!r}: {error}") from None
+            raise InputError(f"block {self.name[:60]!r}: {error}", path=error.path) from None
 
     @classmethod
     def from_astroplan(cls, block: Any, **changes: Any) -> Block:
@@ -155,54 +158,52 @@ class Block(Value):
 
     def describe(self) -> dict[str, Any]:
         """Plain values from which `block_from` makes the block again."""
-        from .observers.specs import describe_constraint
-
-        values = {
-            "name": self.name,
-            "ra": float(self.coord.ra.deg),
-            "dec": float(self.coord.dec.deg),
-            "exptime": f"{self.exptime.value} s",
-            "priority": self.priority,
-            "band": self.band,
-            "observer": self.observer,
-            "constraints": [describe_constraint(rule) for rule in self.constraints],
-            "visits": self.visits,
-            "cadence": f"{self.cadence.value} s",
-        }
-        return {key: value for key, value in values.items() if value not in (None, [])}
+        ra, dec = float(self.coord.ra.deg), float(self.coord.dec.deg)
+        values = {"name": self.name, "ra": ra, "dec": dec} | _TABLE.write(self)
+        return {key: value for key, value in values.items() if value != []}
 
 
-def block_from(description: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Block:
+#: A block's table has ``ra`` and ``dec`` in place of its ``coord``.
+_TABLE = Kind(Block, {"coord": None})
+
+
+def block_from(description: Description, folder: PathLike = ".") -> Block:
     """Make a block from plain values; files that its constraints name are in `folder`."""
+    name = description.get("name", "") if isinstance(description, Mapping) else ""
+    return read_block(Given(description, f"block {name!r:.60}", folder))
+
+
+def read_block(given: Given) -> Block:
+    given.check_size()
+    arguments = _TABLE.arguments(given, ["ra", "dec"])
+    given.require("ra", "dec")
+    with given.blamed(_TABLE.types):
+        return Block(coord=position(given.value["ra"], given.value["dec"]), **arguments)
+
+
+def position(ra: str | float, dec: str | float) -> SkyCoord:
+    """One position, in degrees or sexagesimal, read as a target list's would be."""
     from astropy.table import Table
 
-    from .observers.specs import constraint_from
-
-    if not isinstance(description, Mapping):
-        raise InputError(f"a block is a table of keys and values, not {description!r:.60}")
-    keys = ["ra", "dec", *(field.name for field in fields(Block) if field.name != "coord")]
-    values, which = dict(description), f"block {description.get('name', '')!r:.60}"
-    if unknown := [key for key in values if key not in keys]:
-        raise InputError(f"{which} has the unknown key {unknown[0]!r}; use {', '.join(keys)}")
-    if missing := [key for key in ("name", "ra", "dec", "exptime") if key not in values]:
-        raise InputError(f"{which} has no {missing[0]}; add it")
-    position = Table({key: [str(values.pop(key))] for key in ("ra", "dec")})
-    given = values.pop("constraints", [])
     try:
-        coord = read_table(position).coords()
-        own = [constraint_from(d, folder) for d in (given if isinstance(given, list) else [given])]
+        return read_table(Table({"ra": [str(ra)], "dec": [str(dec)]})).coords()[0]
     except InputError as error:
-        raise InputError(f"{which}: {str(error).removeprefix('the table, row 1: ')}") from None
-    return Block(coord=coord, constraints=tuple(own), **values)
+        raise InputError(re.sub(r"^the table(, row 1)?:? ", "", str(error))) from None
 
 
 @offline()
-def read_blocks(source: str | PathLike[str] | Table) -> list[Block]:
+def read_blocks(source: PathLike | Table) -> list[Block]:
     """Read a target list: a file or table with ``name``, ``ra``, ``dec`` and ``exptime``.
 
     It may also have ``priority``, ``band``, ``observer``, ``visits``, ``cadence``, ``start``,
     ``end``, ``max_airmass``, ``min_altitude``, ``min_moon_separation``, ``max_moon_illumination``,
     ``min_sun_separation`` and ``max_sun_altitude``. An empty cell leaves the default.
+
+    Parameters
+    ----------
+    source
+        A file or an astropy table. Bare numbers are seconds and degrees, unless their heading
+        names another unit.
     """
     table = read_table(source, [_NAME, "ra", "dec", EXPTIME])
     if len(table) > MAX_BLOCKS:

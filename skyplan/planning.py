@@ -139,7 +139,8 @@ def _source(request: Request, target: Target, resolution: Resolution) -> Source:
             known = ", ".join(":".join(channel.key) for channel in channels)
             raise InputError(
                 f"a detection in {' or '.join(names)} is required, but the programs have only "
-                f"{known}; add that band to one"
+                f"{known}; add that band to one",
+                path="require",
             )
     return source
 

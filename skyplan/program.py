@@ -96,11 +96,13 @@ class Program(Value):
         try:
             self._check()
         except InputError as error:
-            raise InputError(f"{self.name}: {error}") from None
+            raise InputError(f"{self.name}: {error}", path=error.path) from None
 
     def _check(self) -> None:
         if whole_number(self.visits, "visits") > MOST_VISITS:
-            raise InputError(f"{self.visits} visits is over the limit of {MOST_VISITS}")
+            raise InputError(
+                f"{self.visits} visits is over the limit of {MOST_VISITS}", path="visits"
+            )
         self._settle(
             bands=self._bands(),
             visits=int(self.visits),
@@ -150,7 +152,8 @@ class Program(Value):
         shortest = max(max((least[b] for b in bands if b in least), default=usual), SHORTEST_S)
         if longest < shortest:
             raise InputError(
-                f"exptime_max, {longest:g} s, is below exptime_min, {shortest:g} s; raise it"
+                f"exptime_max, {longest:g} s, is below exptime_min, {shortest:g} s; raise it",
+                path="exptime_max",
             )
         return Setup(bands, float(shortest), float(longest))
 

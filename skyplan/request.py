@@ -45,18 +45,21 @@ class Request:
         if self.deadline_s <= self.start_s:
             raise InputError(
                 f"the deadline, {self.deadline_s / 3600:g} h after the event, is not after the "
-                f"delay or start, {self.start_s / 3600:g} h; move the deadline later"
+                f"delay or start, {self.start_s / 3600:g} h; move the deadline later",
+                path="deadline",
             )
         if self.deadline_s - self.start_s > LONGEST_DAYS * 86400:
             raise InputError(
                 f"the plan would span {(self.deadline_s - self.start_s) / 86400:.4g} days, over "
-                f"the limit of {LONGEST_DAYS}; move the deadline earlier, or plan in parts"
+                f"the limit of {LONGEST_DAYS}; move the deadline earlier, or plan in parts",
+                path="deadline",
             )
         for program in self.programs:
             if program.delay.value >= self.deadline_s:
                 raise InputError(
                     f"{program.name}: its delay, {program.delay.value / 3600:g} h, is not before "
-                    f"the deadline, {self.deadline_s / 3600:g} h; move the deadline later"
+                    f"the deadline, {self.deadline_s / 3600:g} h; move the deadline later",
+                    path="delay",
                 )
         for name, count in Counter(block.name for block in self.blocks).most_common(1):
             if count > 1:

@@ -85,14 +85,15 @@ class Scheduler:
         checked: dict[str, Any] = {"programs": _as_programs(self.programs)}
         if self.formulation not in FORMULATIONS:
             raise InputError(
-                f"unknown formulation {self.formulation!r}; choose from {', '.join(FORMULATIONS)}"
+                f"unknown formulation {self.formulation!r}; choose from {', '.join(FORMULATIONS)}",
+                path="formulation",
             )
         backend_named(self.solver)
         for name in ("gap", "cutoff"):
             checked[name] = float(positive_quantity(getattr(self, name), u.one, name, zero=True))
             if checked[name] > 1:
                 raise InputError(
-                    f"{name} is a share from 0 to 1, such as 0.01, not {checked[name]:g}"
+                    f"{name} is a share from 0 to 1, such as 0.01, not {checked[name]:g}", path=name
                 )
         for name, unit in (("timelimit", u.s), ("time_step", u.s), ("memory", u.MB)):
             if (value := getattr(self, name)) is not None:
@@ -105,7 +106,9 @@ class Scheduler:
             checked["nside"] = int(check_nside(self.nside))
         checked["free_pointing"] = bool(self.free_pointing)
         if self.free_pointing and not any(p.observer.free_pointing for p in checked["programs"]):
-            raise InputError("no observer here may leave its grid; leave free pointing off")
+            raise InputError(
+                "no observer here may leave its grid; leave free pointing off", path="free_pointing"
+            )
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

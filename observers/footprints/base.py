@@ -160,7 +160,7 @@ class Footprint(ABC):
 def check_nside(nside: int) -> int:
     """Check a HEALPix resolution for the NESTED scheme."""
     if whole_number(nside, "nside").bit_count() != 1 or nside > 1 << 29:
-        raise InputError(f"nside must be a power of 2, such as 64, not {nside}")
+        raise InputError(f"nside must be a power of 2, such as 64, not {nside}", path="nside")
     return nside
 
 

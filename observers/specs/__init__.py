@@ -1,7 +1,7 @@
 """Observers and constraints as plain values: a plan file's record, or a campaign's TOML tables.
 
-Plan files are kept for good, so every type and key is spelled out in this package, not taken from
-the classes. Add to them freely, but never rename or remove one.
+The keys are the classes' own fields; see `skyplan._io.schema`. This package names the types, and
+holds the forms that are not a class's: files, presets and shorthands.
 """
 
 from .constraints import constraint_from, describe_constraint

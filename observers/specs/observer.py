@@ -9,46 +9,25 @@ from functools import cache
 from typing import Any
 
 from ..._core.errors import InputError
+from ..._core.text import shown
+from ..._core.types import Description, PathLike
 from ..._core.values import _same as same
+from ..._io.given import Given
+from ..._io.schema import Kind, Unwritable, file_name, read, word, write
 from ..grids import FieldGrid
 from ..ground import GroundObserver
 from ..observer import Observer
+from ..photometry import Camera
 from ..presets import PRESETS, SKYGRIDS
 from ..sites import find_site
 from ..space import SpaceObserver
-from .camera import CAMERA
-from .constraints import CONSTRAINT
-from .kinds import Kind
 from .opaque import OpaqueConstraint, OpaqueOrbit, description_of
-from .parts import FIELDS, FOOTPRINT, ORBIT, SITE, SLEW
-from .place import Place, check_size, shown
-from .times import ZONE
-from .values import ANGLE, FLAG, LABEL, NUMBER, TEXT, Codec, Measure, Optional, Several, Unwritable
+from .parts import CAMERA, is_by_name
 
-_CONSTRAINTS = Several(CONSTRAINT)
-_COMMON: dict[str, Codec] = {
-    "constraints": _CONSTRAINTS,
-    "footprint": Optional(FOOTPRINT),
-    "fields": Optional(FIELDS),
-    "slew": Optional(SLEW),
-    "camera": Optional(CAMERA),
-    "free_pointing": FLAG,
-    "roll_range": ANGLE,
-}
-_GROUND = Kind(
-    GroundObserver,
-    {
-        "name": TEXT,
-        "site": SITE,
-        "timezone": ZONE,
-        "pressure": Measure("hPa"),
-        "temperature": Measure("deg_C", "K"),
-        "relative_humidity": NUMBER,
-        **_COMMON,
-    },
-)
-_SPACE = Kind(SpaceObserver, {"name": TEXT, "orbit": ORBIT, **_COMMON})
+_GROUND, _SPACE = Kind(GroundObserver), Kind(SpaceObserver)
 _PRESET_KEYS = ("preset", "skygrid", "replace_constraints")
+#: A table for one of these replaces a preset's, where others change it key by key.
+_WHOLE = ("site", "fields", "constraints")
 #: An observer that shares two of these with a preset is recorded as a change to it.
 _TELLTALES = ("name", "site", "orbit", "footprint", "slew", "camera")
 
@@ -59,6 +38,11 @@ def describe_observer(observer: Observer) -> dict[str, Any]:
     A preset is recorded as its name, its sky grid and whatever differs. Users' own code is
     recorded by its description alone: see `without_opaque`.
 
+    Parameters
+    ----------
+    observer
+        Any observer, on the ground or in space.
+
     Examples
     --------
     >>> from skyplan.observers import ztf
@@ -66,57 +50,81 @@ def describe_observer(observer: Observer) -> dict[str, Any]:
     {'preset': 'ztf', 'skygrid': 'all', 'free_pointing': True}
     """
     observer = _built_in(observer)
-    place = Place(f"{observer.name} cannot be recorded")
+    record = Given(None, f"{observer.name} cannot be recorded")
     try:
         preset = _nearest_preset(observer)
         description = _changes(preset, observer) if preset else _kind(observer).write(observer)
     except Unwritable as error:
-        raise place.error(f"{error}; use a built-in one") from None
-    check_size(description, place)  # Never write what could not be read back.
+        raise record.error(f"{error}; use a built-in one") from None
+    record.holding(description).check_size()  # Never write what could not be read back.
     return description
 
 
 def observer_from(
-    description: Mapping[str, Any], folder: str | os.PathLike[str] = ".", *, where: str = "observer"
+    description: Description, folder: PathLike = ".", *, where: str = "observer"
 ) -> Observer:
     """Build an observer from plain values, such as a table of a TOML file.
 
-    Files are relative to `folder`, and the paths in messages begin with `where`.
+    Parameters
+    ----------
+    description
+        A preset and what differs from it, or a site or an orbit and every part.
+    folder
+        What the names of files are relative to.
+    where
+        What messages call the description.
 
     Examples
     --------
     >>> observer_from({"preset": "ztf", "slew": {"readout": "5 s"}}).slew.readout
     <Quantity 5. s>
     """
-    place = Place(where, folder)
-    check_size(description, place)
-    table = dict(place.table(description))
-    if not {"preset", "site", "orbit"} & set(table):
-        place.table(table, [*_PRESET_KEYS, *_GROUND.keys, "orbit", "field_ids"])
-        raise place.error(f"give a preset ({', '.join(PRESETS)}), a site or an orbit")
-    base = _read_preset(table, place) if "preset" in table else None
-    kind = _kind(base) if base else _GROUND if "site" in table else _SPACE
-    place.table(table, [*_PRESET_KEYS * bool(base), *kind.keys, "field_ids"])
+    return read_observer(Given(description, where, folder))
 
-    if covering := isinstance(table.get("fields"), str) and table["fields"] == "covering":
-        del table["fields"]
-    settings = kind.arguments(base, table, place)
-    if isinstance(table.get("site"), str):
-        settings.setdefault("timezone", find_site(table["site"])[1].timezone)
+
+def read_observer(given: Given) -> Observer:
+    given.check_size()
+    table = given.table()
+    if not {"preset", "site", "orbit"} & set(table):
+        given.table([*_PRESET_KEYS, *_GROUND.types, "orbit", "field_ids"])
+        raise given.error(f"give a preset ({', '.join(PRESETS)}), a site or an orbit")
+    base = _read_preset(given) if "preset" in table else None
+    kind = _kind(base) if base else _GROUND if "site" in table else _SPACE
+    given.table([*(_PRESET_KEYS if base else ()), *kind.types, "field_ids"])
+
+    covering = table.pop("fields") if given.value.get("fields") == "covering" else None
+    settings = {key: getattr(base, key) for key in kind.types} if base else {}
+    for key in filter(table.__contains__, kind.types):
+        value = table[key].value
+        if settings.get(key) is not None and key not in _WHOLE:
+            value = _merged(write(settings[key]), value)
+        settings[key] = read(table[key].holding(value), kind.types[key])
+    if isinstance(site := given.value.get("site"), str) and "timezone" not in table:
+        settings["timezone"] = find_site(site)[1].timezone
     if base:
-        replaced = FLAG.read(table.get("replace_constraints", False), place["replace_constraints"])
-        kept = () if replaced else base.constraints
-        settings["constraints"] = kept + settings.get("constraints", ())
-        settings = {key: getattr(base, key) for key in kind.keys} | settings
+        replaced = "replace_constraints" in table and read(table["replace_constraints"], bool)
+        added = settings["constraints"] if "constraints" in table else ()
+        settings["constraints"] = added if replaced else base.constraints + added
     if covering:
-        with place["fields"].blamed():
-            if settings.get("footprint") is None:
-                raise InputError("a covering grid needs a footprint; give one")
+        if settings.get("footprint") is None:
+            raise covering.error("a covering grid needs a footprint; give one")
+        with covering.blamed():
             settings["fields"] = FieldGrid.covering(settings["footprint"])
     if "field_ids" in table:
-        settings["fields"] = _chosen(settings.get("fields"), table["field_ids"], place["field_ids"])
-    with place.blamed():
+        settings["fields"] = _chosen(settings.get("fields"), table["field_ids"])
+    with given.blamed(kind.types):
         return kind.build(**settings)
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    """Lay a table over a preset's. Anything else, or a table of another type, replaces it."""
+    if not isinstance(changes, Mapping) or {"type", "file", "values"} & set(changes):
+        return changes
+    if isinstance(base, list) and is_by_name(changes):
+        base = {each["name"]: each for each in base if isinstance(each, dict) and "name" in each}
+    if not isinstance(base, Mapping):
+        return changes
+    return {**base, **{key: _merged(base.get(key), value) for key, value in changes.items()}}
 
 
 def _kind(observer: Observer) -> Kind:
@@ -128,29 +136,31 @@ def _preset(name: str, skygrid: str) -> Observer:
     return PRESETS[name](skygrid)
 
 
-def _read_preset(table: Mapping[str, Any], place: Place) -> Observer:
-    name = TEXT.read(table["preset"], place["preset"]).lower()
+def _read_preset(given: Given) -> Observer:
+    table = given.table()
+    name = word(table["preset"])
     if name not in PRESETS:
-        raise place.unknown("preset", table["preset"], PRESETS)
-    if "skygrid" in table and "fields" in table:
-        raise place.error("skygrid and fields both choose the fields; keep one")
+        raise given.holding(table["preset"].value).unknown("preset", PRESETS)
     grids = SKYGRIDS[name]
-    default = next(iter(grids))
-    skygrid = TEXT.read(table.get("skygrid", default), place["skygrid"])
-    if skygrid.lower() in grids:
-        return _preset(name, skygrid.lower())
-    if not os.path.isfile(os.path.join(place.folder, os.path.expanduser(skygrid))):
-        raise place["skygrid"].unknown("sky grid or file", skygrid, grids)
-    return replace(_preset(name, default), fields=FIELDS.read(skygrid, place["skygrid"]))
+    usual = _preset(name, next(iter(grids)))
+    if (skygrid := table.get("skygrid")) is None:
+        return usual
+    if "fields" in table:
+        raise given.error("skygrid and fields both choose the fields; keep one")
+    if read(skygrid, str).lower() in grids:
+        return _preset(name, skygrid.value.lower())
+    if not os.path.isfile(file_name(skygrid)):
+        raise skygrid.unknown("sky grid or file", grids)
+    return replace(usual, fields=read(skygrid, FieldGrid))
 
 
-def _chosen(grid: FieldGrid | None, plain: Any, place: Place) -> FieldGrid:
+def _chosen(grid: FieldGrid | None, given: Given) -> FieldGrid:
     if grid is None:
-        raise place.error("there are no fields to choose from; give fields")
-    ids, rows = Several(LABEL).read(plain, place), _rows(grid)
+        raise given.error("there are no fields to choose from; give fields")
+    ids, rows = read(given, list[int | str]), _rows(grid)
     if missing := [label for label in ids if str(label) not in rows]:
-        raise place.error(f"the grid has no field {shown(missing[0])}; check the IDs and the grid")
-    with place.blamed():
+        raise given.error(f"the grid has no field {shown(missing[0])}; check the IDs and the grid")
+    with given.blamed():
         return grid[[rows[str(label)] for label in ids]]
 
 
@@ -166,7 +176,7 @@ def _built_in(observer: Observer) -> Observer:
         raise InputError(f"{shown(observer)} is not an observer; give one such as ztf()")
     name = description_of(observer)
     kind = _GROUND if isinstance(observer, GroundObserver) else _SPACE
-    settings = {key: getattr(observer, key) for key in kind.keys if hasattr(observer, key)}
+    settings = {key: getattr(observer, key) for key in kind.types if hasattr(observer, key)}
     settings["constraints"] += (OpaqueConstraint(f"the methods of {name}"),)
     if kind is _SPACE:
         settings.setdefault("orbit", OpaqueOrbit(name))
@@ -200,14 +210,12 @@ def _changes(name: str, observer: Observer) -> dict[str, Any]:
         added = added[len(base.constraints) :]
     else:
         description["replace_constraints"] = True
+    changes = _kind(base).changes(replace(base, constraints=()), replace(observer, constraints=()))
     if added:
-        description["constraints"] = _CONSTRAINTS.write(added)
-    description |= _kind(base).write_over(_bare(base), _bare(observer))
-    return description
-
-
-def _bare(observer: Observer) -> Observer:
-    return replace(observer, constraints=())
+        description["constraints"] = write(added)
+    if "camera" in changes and base.camera and type(observer.camera) is Camera:
+        changes["camera"] = CAMERA.changes(base.camera, observer.camera)
+    return description | changes
 
 
 def _is_subset(part: FieldGrid | None, whole: FieldGrid | None) -> bool:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 from ..._core.values import Value
+from ..._io.given import Given
+from ..._io.schema import Family, Kind, Unwritable
 from ...constraints import And, Constraint, InputError, Not, Or, SkyBackgroundConstraint
 from ...constraints.base import as_constraints
 from ..footprints import Footprint, Mosaic
@@ -53,9 +56,27 @@ class OpaqueBandpass(Opaque, Bandpass):
     nodes = Opaque._refuse
 
 
-def description_of(value: Any) -> str:
+def description_of(value: object) -> str:
     """What to call a user's object."""
     return str(value)[:1000] if isinstance(value, Constraint | Opaque) else type(value).__name__
+
+
+def write_opaque(value: object) -> dict[str, str]:
+    """The record of something that cannot be written down."""
+    return {"type": "opaque", "description": description_of(value)}
+
+
+def write_member(family: Family, value: object) -> dict[str, Any]:
+    try:
+        return family.write(value)
+    except Unwritable:
+        return write_opaque(value)
+
+
+def read_member(family: Family, stand_in: type[Opaque], given: Given) -> Any:
+    if isinstance(given.value, Mapping) and given.value.get("type") == "opaque":
+        return Kind(stand_in).read(given.without("type"))
+    return family.read(given)
 
 
 def without_opaque(subject: Any) -> tuple[Any, list[str]]:

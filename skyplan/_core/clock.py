@@ -6,10 +6,9 @@ index or add to, unlike `~astropy.time.Time`.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from astropy.time import Time
+from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .quantities import as_time, offline
@@ -19,7 +18,7 @@ DAY_S = 86400.0
 
 
 @offline()
-def to_clock(times: Any, name: str = "times") -> np.ndarray:
+def to_clock(times: object, name: str = "times") -> np.ndarray:
     """Read the clock at `times`, which is anything that makes a Time."""
     tt = (times if isinstance(times, Time) else as_time(times, name)).tt
     if tt.masked and np.any(tt.mask):
@@ -28,22 +27,22 @@ def to_clock(times: Any, name: str = "times") -> np.ndarray:
 
 
 @offline()
-def from_clock(clock_s: Any) -> Time:
+def from_clock(clock_s: ArrayLike) -> Time:
     """The UTC Time at clock readings."""
     days, rest_s = np.divmod(clock_s, DAY_S)
     times = Time(J2000_JD + days, rest_s / DAY_S, format="jd", scale="tt")
     return times.utc.copy(format="isot")
 
 
-def instant(time: Any, name: str) -> float:
+def instant(time: object, name: str) -> float:
     """Read the clock at exactly one time."""
     clock_s = to_clock(time, name)
     if clock_s.size != 1:
-        raise InputError(f"{name} takes one time, not {clock_s.size}")
+        raise InputError(f"{name} takes one time, not {clock_s.size}", path=name)
     return clock_s.item()
 
 
-def interval(start: Any, end: Any) -> tuple[float, float]:
+def interval(start: object, end: object) -> tuple[float, float]:
     """Read the clock at both ends of a span of time."""
     start_s, end_s = instant(start, "start"), instant(end, "end")
     if end_s < start_s:

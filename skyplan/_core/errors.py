@@ -17,8 +17,8 @@ class InputError(ValueError):
         ``("slew", "rate")``. It is kept as a tuple, and lets a command name the user's own flag.
     """
 
-    def __init__(self, message: str = "", *more: object, path: str | Sequence[str | int] = ()):
-        super().__init__(message, *more)
+    def __init__(self, *message: object, path: str | Sequence[str | int] = ()) -> None:
+        super().__init__(*message)
         self.path: tuple[str | int, ...] = (path,) if isinstance(path, str) else tuple(path)
 
 

@@ -10,15 +10,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from .errors import InputError
+from .types import PathLike
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
+def check_writable(path: PathLike) -> None:
     """Raise `InputError` now if `path` could not be written after a long computation."""
     _create_beside(_destination(path), path).unlink()
 
 
 @contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic_write(path: PathLike) -> Iterator[Path]:
     """Yield an empty file, with the same suffix, that replaces `path` if the block succeeds.
 
     The file exists already, so writers such as astropy's need ``overwrite=True``.
@@ -38,7 +39,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def _destination(path: str | os.PathLike[str]) -> Path:
+def _destination(path: PathLike) -> Path:
     # Writing through a link keeps the link.
     destination = Path(os.path.realpath(os.path.expanduser(path)))
     if os.path.isdir(destination) or os.fspath(path).endswith(os.sep):
@@ -55,7 +56,7 @@ def _destination(path: str | os.PathLike[str]) -> Path:
     return destination
 
 
-def _create_beside(destination: Path, path: str | os.PathLike[str]) -> Path:
+def _create_beside(destination: Path, path: PathLike) -> Path:
     # Unlike tempfile's, this file gets the permissions that the umask gives any new file.
     # Only the end of the name is kept, so that the longest names still fit.
     temporary = destination.with_name(f".{secrets.token_hex(4)}.{Path(path).name[-40:]}")
@@ -66,5 +67,5 @@ def _create_beside(destination: Path, path: str | os.PathLike[str]) -> Path:
     return temporary
 
 
-def _unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:
+def _unwritable(path: PathLike, error: OSError) -> InputError:
     return InputError(f"{path} cannot be written: {error.strerror or error}; choose another place")

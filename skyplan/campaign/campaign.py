@@ -13,10 +13,13 @@ from astropy import units as u
 
 from .._core.errors import InputError
 from .._core.quantities import offline
-from ..observers.specs.place import Place
+from .._core.types import PathLike
+from .._io.given import Given
 from ..plans import Plan
+from ..plans.plan import record_of
 from ..scheduler import Scheduler
 from ..scoring.evaluation import Evaluation, evaluate
+from ..settings import keys_for
 from ..sky import SkyMap
 from ..solver.control import Progress
 from ..source import Luminosity, luminosity_from
@@ -24,7 +27,7 @@ from ..target import Target
 from .document import read_document
 from .past import pointings, read_observed
 from .programs import programs_from
-from .settings import MODELS, SCHEDULER, Given, Layer, Settings
+from .settings import MODELS, Layer, Settings
 from .source import blocks_of, skymap_of, target_options, warn_of_no_map
 from .telescopes import Telescopes
 
@@ -61,12 +64,20 @@ class Campaign:
     _plans_read: frozenset[Path] = field(repr=False)
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str], /, **changes: Any) -> Campaign:
-        """Open a TOML file. `changes` are keys of the file, and override it as flags do."""
+    def read(cls, path: PathLike, /, **changes: object) -> Campaign:
+        """Open a campaign file.
+
+        Parameters
+        ----------
+        path
+            A TOML file.
+        **changes
+            Keys of the file, which override it as flags do.
+        """
         return load(path, Layer(changes))
 
     @classmethod
-    def of(cls, **settings: Any) -> Campaign:
+    def of(cls, **settings: object) -> Campaign:
         """A campaign from the keys of a file, with no file. ``skymap`` may be a `SkyMap`."""
         return load(None, Layer(settings))
 
@@ -76,9 +87,9 @@ class Campaign:
         return self._target_options["luminosity"]
 
     @offline()
-    def target_for(self, skymap: SkyMap | str | os.PathLike[str]) -> Target:
+    def target_for(self, skymap: SkyMap | PathLike) -> Target:
         """The campaign's source, on another sky map."""
-        skymap = skymap_of(Given(skymap, Place("skymap")), self._settings)
+        skymap = skymap_of(Given(skymap, "skymap"), self._settings)
         with self._settings.naming():
             return Target(skymap, **self._target_options)
 
@@ -86,12 +97,17 @@ class Campaign:
         self,
         *,
         progress: Callable[[Progress], None] | None = None,
-        write_model: str | os.PathLike[str] | None = None,
+        write_model: PathLike | None = None,
         began: float | None = None,
     ) -> Plan:
-        """Make the plan; see `Scheduler.solve`.
+        """Make the plan.
 
-        The time limit counts from `began`, a reading of ``time.monotonic()``, if it is given.
+        Parameters
+        ----------
+        progress, write_model
+            As for `Scheduler.solve`.
+        began
+            A reading of ``time.monotonic()``, in seconds, for the time limit to count from.
         """
         if self.target is None and self.arguments["blocks"]:
             warn_of_no_map(self._settings)
@@ -109,7 +125,7 @@ class Campaign:
         return plan
 
     @offline()
-    def evaluate(self, path: str | os.PathLike[str]) -> Evaluation:
+    def evaluate(self, path: PathLike) -> Evaluation:
         """Score the plan or observing log in a file against the campaign's target.
 
         What the campaign leaves unsaid of the map and the source, a plan supplies. A log is held
@@ -118,7 +134,7 @@ class Campaign:
         settings, programs = self._settings, self.scheduler.programs
         named = any(key in settings for key in ("mission", "programs", "observers"))
         ours = {program.observer.name: program.observer for program in programs if named}
-        given = [Given(path, Place("the plan or log"))]
+        given = [Given(path, "the plan or log")]
         (search,) = read_observed(given, settings, self._telescopes, ours).values()
         if isinstance(search, Plan):
             return search.evaluate(self._target_over(search))
@@ -141,17 +157,27 @@ class Campaign:
             return None
         if plan.target is None:
             raise InputError("this plan has only point targets; give a sky map to score it on")
-        skymap = skymap_of(Given(plan.target.skymap, Place("skymap")), settings)
+        skymap = skymap_of(Given(plan.target.skymap, "skymap"), settings)
         return replace(plan.target, skymap=skymap, **changes)
 
-    def _inputs(self) -> tuple[set[Path], set[Path]]:
-        """The files that it reads: earlier plans, which a new one may replace, and the rest."""
-        return set(self._plans_read), self._settings.files() - self._plans_read
+
+def settings_of(campaign: Campaign) -> Settings:
+    return campaign._settings
+
+
+def target_options_of(campaign: Campaign) -> Mapping[str, Any]:
+    """The arguments of `Target`, but for the map."""
+    return campaign._target_options
+
+
+def inputs_of(campaign: Campaign) -> tuple[set[Path], set[Path]]:
+    """The files that it reads: earlier plans, which a new one may replace, and the rest."""
+    return set(campaign._plans_read), campaign._settings.files() - campaign._plans_read
 
 
 def _target_on(plan: Plan, skymap: SkyMap, changes: Mapping[str, Any]) -> Target:
     """A plan's source on another map, which works even if the plan's own map is gone."""
-    with plan._reading_record() as args:
+    with record_of(plan) as args:
         recorded = dict(args["target"] or {})
         options = {key: recorded.get(key) for key in ("require", "dust", "distance_errors")}
         if recorded.get("luminosity") and "luminosity" not in changes:
@@ -160,7 +186,7 @@ def _target_on(plan: Plan, skymap: SkyMap, changes: Mapping[str, Any]) -> Target
 
 
 @offline()
-def load(path: str | os.PathLike[str] | None, changes: Layer) -> Campaign:
+def load(path: PathLike | None, changes: Layer) -> Campaign:
     """The one way from a file, and from flags or keywords, to a campaign."""
     saved = [] if path is None else [Layer(read_document(path), os.fspath(path))]
     settings = Settings([*saved, changes])
@@ -168,13 +194,13 @@ def load(path: str | os.PathLike[str] | None, changes: Layer) -> Campaign:
     skymap = skymap_of(settings["skymap"], settings) if "skymap" in settings else None
     programs, delay = programs_from(settings, telescopes, skymap)
     with settings.naming():
-        scheduler = Scheduler(programs, **settings.values(*SCHEDULER))
+        scheduler = Scheduler(programs, **settings.values(*keys_for("scheduler")))
         target = None if skymap is None else Target(skymap, **options)
 
     ours = {program.observer.name: program.observer for program in programs}
     past = read_observed(settings.each("observed"), settings, telescopes, ours)
     plans = {Path(file) for file, each in past.items() if isinstance(each, Plan)}
-    arguments = settings.values("deadline", "start") | {
+    arguments = settings.values(*keys_for("solve")) | {
         "delay": delay,
         "blocks": blocks_of(settings),
         "observed": list(past.values()),

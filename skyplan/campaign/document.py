@@ -9,8 +9,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._core.errors import InputError
+from .._core.text import shown
+from .._core.types import PathLike
+from .._io.given import MOST_LEVELS, Given
 from .._io.tables import read_text
-from ..observers.specs.place import MOST_LEVELS, Place, check_size, shown
 
 FORMAT_VERSION = 1
 LIMIT_MB = 1
@@ -22,9 +24,9 @@ _LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY}[ \t]*+){{{MOST_LEVELS}}}")
 _NAMED = ("observers", "bands", "exptime_min", "exptime_max")
 
 
-def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read_document(path: PathLike) -> dict[str, Any]:
     """The settings in a campaign file, less its version."""
-    text, place = read_text(path, LIMIT_MB), Place(os.fspath(path))
+    text, place = read_text(path, LIMIT_MB), Given(None, os.fspath(path))
     too_deep = place.error(f"it is nested over {MOST_LEVELS} levels deep; flatten it")
     if _LONG_KEY.search(text):
         raise too_deep
@@ -34,7 +36,7 @@ def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise too_deep from None
     except ValueError as error:
         raise _not_toml(path, text, str(error)) from None
-    check_size(document, place)
+    place.holding(document).check_size()
     with place.blamed():
         document = _folded(document, "")
     version = document.pop("format_version", FORMAT_VERSION)
@@ -50,7 +52,7 @@ def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     return document
 
 
-def _not_toml(path: str | os.PathLike[str], text: str, cause: str) -> InputError:
+def _not_toml(path: PathLike, text: str, cause: str) -> InputError:
     found = re.search(r"at line (\d+)", cause)
     line = text.split("\n")[int(found[1]) - 1] if found else ""
     if re.search("[‘’“”]", line):

@@ -8,16 +8,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from astropy import units as u
-from astropy.coordinates import SkyCoord
-from astropy.table import Table
 
 from .._core.errors import InputError
-from .._io.tables import read_table, read_text
+from .._io.given import Given
+from .._io.schema import file_name, quantity_in, read
+from .._io.tables import read_text
+from ..blocks import position
 from ..history import Observations
 from ..observers import Observer
-from ..observers.specs.values import ANGLE, TEXT
 from ..plans import Plan
-from .settings import Given, Settings, path, refuse_prefix, split_prefix, whole
+from .settings import Settings, refuse_prefix, split_prefix
 from .telescopes import Telescopes
 
 _OUR_HEADER = re.compile(r"^#.*\bskyplan_version:", re.MULTILINE)
@@ -44,9 +44,9 @@ def read_observed(
     known = {str(number): observer(name) for name, number in ids.items()}
     found: dict[str, Plan | Observations] = {}
     for each in given:
-        whole_name = os.path.exists(each.read(path))
+        whole_name = os.path.exists(file_name(each))
         name, rest = (None, each) if whole_name else split_prefix(each, telescopes.names)
-        file = rest.read(path)
+        file = file_name(rest)
         who = known | ({**ours} if name is None else {name: observer(name)})
         if is_plan(file):
             found[os.path.realpath(file)] = Plan.read(file)
@@ -64,33 +64,25 @@ def read_observed(
 def instrument_ids(given: list[Given], names: list[str], ours: list[str]) -> dict[str, int]:
     """Treasure Map's numbers for observers, from ``NAME:ID``."""
     named = dict(_by_observer(each, names, ours, "47") for each in given)
-    return {name: value.read(whole) for name, value in named.items()}
+    return {name: read(value, int) for name, value in named.items()}
 
 
 def pointings(given: list[Given], names: list[str]) -> dict[str, Any]:
     """The `pointing` of `Scheduler.solve`, from ``NAME:RA,DEC,ROLL``."""
     found: dict[str, Any] = {}
     for name, value in (_by_observer(each, names, names, "197.4,-23.4") for each in given):
-        parts = value.read(TEXT.read).split(",")
+        parts = read(value, str).split(",")
         if len(parts) not in (2, 3):
-            raise value.place.expected("RA,DEC or RA,DEC,ROLL, like 197.4,-23.4", value.value)
-        with value.place.blamed():
+            raise value.expected("RA,DEC or RA,DEC,ROLL, like 197.4,-23.4")
+        with value.blamed():
             coord = position(*parts[:2])
-        found[name] = (coord, _roll(Given(parts[2], value.place))) if parts[2:] else coord
+        found[name] = (coord, _roll(value.holding(parts[2]))) if parts[2:] else coord
     return found
-
-
-def position(ra: str, dec: str) -> SkyCoord:
-    """One position, in degrees or sexagesimal, read as a target list's would be."""
-    try:
-        return read_table(Table({"ra": [ra], "dec": [dec]})).coords()[0]
-    except InputError as error:
-        raise InputError(re.sub(r"^the table(, row 1)?:? ", "", str(error))) from None
 
 
 def _roll(given: Given) -> u.Quantity:
     bare = re.fullmatch(r"[-+\d.\s]+", given.value)
-    return ANGLE.read(f"{given.value} deg" if bare else given.value, given.place)
+    return read(given.holding(f"{given.value} deg") if bare else given, quantity_in(u.deg))
 
 
 def _by_observer(
@@ -100,5 +92,5 @@ def _by_observer(
     if name is None:
         refuse_prefix(given, names)
         if len(ours) != 1:
-            raise given.place.error(f"say whose it is, as in {(ours or names)[-1]}:{example}")
+            raise given.error(f"say whose it is, as in {(ours or names)[-1]}:{example}")
     return name or ours[0], value

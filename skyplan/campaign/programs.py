@@ -11,37 +11,23 @@ from typing import Any
 from astropy import units as u
 
 from .._core.errors import InputError
+from .._core.text import shown
+from .._io.given import Given
+from .._io.schema import Kind, read
+from ..constraints import Constraint
 from ..observers import Observer
-from ..observers.specs.constraints import CONSTRAINT
-from ..observers.specs.place import Place, shown
-from ..observers.specs.values import DURATION, TEXT, Several
 from ..program import BAND_JOINER, Program
+from ..settings import SETTINGS, keys_for
 from ..sky import SkyMap
-from .settings import (
-    PER_PROGRAM,
-    Given,
-    Reader,
-    Settings,
-    number,
-    refuse_prefix,
-    split_prefix,
-    whole,
-)
+from .settings import READERS, Settings, duration, refuse_prefix, split_prefix
 from .telescopes import Telescopes
 
 DEFAULT_MISSION = "uvex"
 MOST_PROGRAMS = 100
 
-_SIMPLE: dict[str, Reader] = {
-    "visits": whole,
-    "cadence": DURATION.read,
-    "delay": DURATION.read,
-    "allocation": DURATION.read,
-    "snr": number,
-    "constraints": Several(CONSTRAINT).read,
-}
 _LIMITS = ("exptime_min", "exptime_max")
-_TABLE_KEYS = ("observer", "name", "bands", *_LIMITS, *_SIMPLE)
+#: A ``[[programs]]`` table takes every argument of the class.
+_PROGRAM = Kind(Program, {"constraints": tuple[Constraint, ...]})
 
 
 @dataclass(eq=False)
@@ -63,8 +49,8 @@ class _Draft:
         return list(self.observer.camera.bands[:1]) if self.observer.camera else [""]
 
     def band(self, given: Given) -> str:
-        name, camera = given.read(TEXT.read).strip(), self.observer.camera
-        with given.place.blamed():
+        name, camera = read(given, str).strip(), self.observer.camera
+        with given.blamed():
             try:
                 return camera.band(name) if camera else name
             except InputError as error:
@@ -76,17 +62,17 @@ class _Draft:
             return True
         return False
 
-    def set_bands(self, names: list[Given], place: Place) -> None:
+    def set_bands(self, names: list[Given], place: Given) -> None:
         bands = list(dict.fromkeys(map(self.band, names)))
         if not bands:
             raise place.error("the list is empty; name a band")
-        self.values["bandpass"] = Given(bands, place)
+        self.values["bandpass"] = place.holding(bands)
         for key, limits in self.by_band.items():
             self.by_band[key] = {band: limits[band] for band in bands if band in limits}
 
     def set_limit(self, key: str, band: str, given: Given) -> None:
-        if (band := self.band(Given(band, given.place))) not in self.bands:
-            raise given.place.error(
+        if (band := self.band(given.holding(band))) not in self.bands:
+            raise given.error(
                 f"{self.name} uses {', '.join(self.bands)} and not {band}; add that band to it"
             )
         self.by_band[key][band] = given
@@ -96,7 +82,8 @@ def programs_from(
     settings: Settings, telescopes: Telescopes, skymap: SkyMap | None
 ) -> tuple[list[Program], u.Quantity]:
     """The programs, and the delay until the first of them may begin."""
-    drafts = [_from_table(given, telescopes) for given in _tables(settings)]
+    tables = settings["programs"].items() if "programs" in settings else ()
+    drafts = [_from_table(given, telescopes) for given in tables]
     chosen_by = [_chosen(given, drafts, telescopes) for given in settings.by_layer]
     chosen = next(filter(None, reversed(chosen_by)), None) or drafts
     chosen = chosen or [_new(name, telescopes) for name in telescopes.own or [DEFAULT_MISSION]]
@@ -105,7 +92,7 @@ def programs_from(
     for index, given in enumerate(settings.by_layer):
         # A file may speak of programs that a later choice of missions leaves out.
         others = drafts if any(chosen_by[index + 1 :]) else []
-        for key in PER_PROGRAM:
+        for key in keys_for("program"):
             if key in given:
                 overrides = index > 0 or settings.layers[index].file is None
                 _apply(key, given[key], chosen + [d for d in others if d not in chosen], overrides)
@@ -118,29 +105,23 @@ def programs_from(
     return [replace(p, delay="0 s") if p.delay == delay else p for p in programs], delay
 
 
-def _tables(settings: Settings) -> list[Given]:
-    tables = settings.each("programs")
-    return [Given(table, place[index]) for index, (table, place) in enumerate(tables)]
-
-
 def _new(observer: str, telescopes: Telescopes, name: str = "") -> _Draft:
     own = {"skygrid"} if telescopes.has_own_grid(observer) else set()
     return _Draft(name or observer, telescopes[observer], own=own)
 
 
 def _from_table(given: Given, telescopes: Telescopes) -> _Draft:
-    table = given.place.table(given.value, _TABLE_KEYS)
-    values = {key: Given(value, given.place[key]) for key, value in table.items()}
+    values = given.table(_PROGRAM.types)
     if "observer" not in values:
-        raise given.place.error(f"it has no observer; name one of {', '.join(telescopes.names)}")
-    name = values.pop("name").read(TEXT.read) if "name" in values else ""
+        raise given.error(f"it has no observer; name one of {', '.join(telescopes.names)}")
+    name = read(values.pop("name"), str) if "name" in values else ""
     draft = _new(telescopes.find(values.pop("observer")), telescopes, name)
     if bands := values.pop("bands", None):
-        draft.set_bands(_band_names(bands.each()), bands.place)
+        draft.set_bands(_band_names(bands.each()), bands)
     for key, value in values.items():
         if key in _LIMITS and isinstance(value.value, Mapping):
-            for band, limit in value.value.items():
-                draft.set_limit(key, band, Given(limit, value.place[band]))
+            for band, limit in value.table().items():
+                draft.set_limit(key, band, limit)
         else:
             draft.values[key] = value
     draft.own |= set(draft.values)
@@ -153,7 +134,7 @@ def _chosen(
     """The programs that ``mission`` names. New ones are added to `drafts`."""
     chosen: list[_Draft] = []
     for mission in given["mission"].each() if "mission" in given else []:
-        text = mission.read(TEXT.read).strip()
+        text = read(mission, str).strip()
         found = [d for d in drafts if d.name.lower() == text.lower() != d.observer.name.lower()]
         if not found:
             name = telescopes.find(mission)
@@ -161,7 +142,7 @@ def _chosen(
                 drafts.append(_new(name, telescopes))
             found = [draft for draft in drafts if draft.observer.name == name]
         if any(draft in chosen for draft in found):
-            raise mission.place.error(
+            raise mission.error(
                 f"{shown(text)} is there twice; for two telescopes of one design, name the "
                 f"second, as in second={found[0].observer.name}"
             )
@@ -194,9 +175,9 @@ def _apply(key: str, given: Given, drafts: list[_Draft], overrides: bool) -> Non
 
 def _band_names(values: list[Given]) -> list[Given]:
     return [
-        Given(name, value.place)
+        value.holding(name)
         for value in values
-        for name in re.split(f"[,{BAND_JOINER}]", value.read(TEXT.read))
+        for name in re.split(f"[,{BAND_JOINER}]", read(value, str))
     ]
 
 
@@ -206,10 +187,10 @@ def _apply_bands(bands: list[Given], drafts: list[_Draft], open_to: list[_Draft]
         if not any(draft.has_band(band) for draft in drafts):
             known = {d.observer.name: d.observer.camera.bands for d in drafts if d.observer.camera}
             choices = " or ".join(f"{name}'s {', '.join(own)}" for name, own in known.items())
-            raise band.place.error(f"unknown band {shown(band.value)}; choose from {choices}")
+            raise band.error(f"unknown band {shown(band.value)}; choose from {choices}")
     for draft in open_to:
         if mine := list(filter(draft.has_band, bands)):
-            draft.set_bands(mine, mine[0].place)
+            draft.set_bands(mine, mine[0])
 
 
 def _apply_limits(
@@ -221,7 +202,7 @@ def _apply_limits(
     names: list[str],
 ) -> None:
     banded = [value for value in values if isinstance(value.value, str) and ":" in value.value]
-    plain = [value for value in values if not any(value is other for other in banded)]
+    plain = [value for value in values if value not in banded]
     for draft in open_to if plain else ():
         draft.values[key] = plain[-1]
         if overrides:
@@ -229,14 +210,14 @@ def _apply_limits(
         # As in M4OPT, several limits go with the bands in order.
         if len(plain) > 1 and len(draft.bands) > 1:
             if len(plain) != len(draft.bands):
-                raise plain[0].place.error(
+                raise plain[0].error(
                     f"{len(plain)} values for the {len(draft.bands)} bands of {draft.name}; give "
                     f"one, or name the band, as in {draft.name}:{draft.bands[0]}:60s"
                 )
             draft.by_band[key] = dict(zip(draft.bands, plain, strict=True)) | draft.by_band[key]
-    for text, place in banded:
-        name, _, limit = text.rpartition(":")
-        band = Given(name, place)
+    for place in banded:
+        name, _, limit = place.value.rpartition(":")
+        band = place.holding(name)
         having = [draft for draft in drafts if draft.has_band(band)]
         if not having:
             bands = dict.fromkeys(band for draft in drafts for band in draft.bands)
@@ -245,23 +226,30 @@ def _apply_limits(
                 f"({', '.join(bands)}); correct it, or give a duration such as 60s"
             )
         for draft in [d for d in having if d.band(band) in d.bands] or having:
-            draft.set_limit(key, name, Given(limit, place))
+            draft.set_limit(key, name, place.holding(limit))
 
 
 def _program(draft: _Draft, settings: Settings) -> Program:
-    given = draft.values
-    options: dict[str, Any] = {k: given[k].read(read) for k, read in _SIMPLE.items() if k in given}
-    places = {key: value.place for key, value in given.items()}
+    places = dict(draft.values)
+    special = ("skygrid", "bandpass", *_LIMITS)
+    options = {key: _option(key, given) for key, given in places.items() if key not in special}
     for key in _LIMITS:
-        limits = dict.fromkeys(draft.bands, given[key]) if key in given else {}
+        limits = dict.fromkeys(draft.bands, places[key]) if key in places else {}
         limits |= draft.by_band[key]
-        options[key] = {band: limit.read(DURATION.read) for band, limit in limits.items()}
+        options[key] = {band: duration(limit) for band, limit in limits.items()}
         for limit in limits.values():
-            places[key] = limit.place
-    bands = draft.bands if "bandpass" in given else None
+            places[key] = replace(limit, path=(key,))
+    bands = draft.bands if "bandpass" in places else None
     with settings.naming(places):
         try:
             return Program(draft.observer, bands, name=draft.name, **options)
         except InputError as error:
             cause = str(error).removeprefix(f"{draft.name}: ")
-            raise InputError(f"{cause} (for {draft.name})") from None
+            raise InputError(f"{cause} (for {draft.name})", path=error.path) from None
+
+
+def _option(key: str, given: Given) -> Any:
+    """Read a value as its flag would be, or else as the class's annotation says."""
+    if key in SETTINGS and not isinstance(given.value, list | tuple):
+        return read(given, READERS.get(SETTINGS[key].form, Any))
+    return read(given, _PROGRAM.types[key])

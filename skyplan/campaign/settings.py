@@ -1,127 +1,39 @@
-"""The keys of a campaign, and where each value came from, so that errors can say."""
+"""The values of a campaign's settings, and where each came from, so that errors can say."""
 
 from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from astropy.time import Time
+from astropy import units as u
 
 from .._core.errors import InputError
-from ..arguments import is_date
-from ..observers.specs.place import Place, shown
-from ..observers.specs.times import DATES
-from ..observers.specs.values import DURATION, FLAG, NUMBER, TEXT, WHOLE, Measure
+from .._core.quantities import is_date
+from .._core.text import shown
+from .._io.given import Given
+from .._io.schema import file_name, one_time, quantity_in, read, word
+from ..settings import SETTINGS, SWITCH, flag
 
-Reader = Callable[[Any, Place], Any]
-
-
-class Given(NamedTuple):
-    """A value, and the flag or key that gave it."""
-
-    value: Any
-    place: Place
-
-    def read(self, reader: Reader) -> Any:
-        return reader(self.value, self.place)
-
-    def each(self) -> list[Given]:
-        """The members of a list; one value stands for a list of one."""
-        values = self.value if isinstance(self.value, list | tuple) else [self.value]
-        return [Given(value, self.place) for value in values]
-
-
-def number(value: Any, place: Place) -> float:
-    return float(NUMBER.read(_unquoted(value, float), place))
-
-
-def whole(value: Any, place: Place) -> int:
-    return WHOLE.read(_unquoted(value, int), place)
-
-
-def _unquoted(value: Any, kind: type) -> Any:
-    try:
-        return kind(value) if isinstance(value, str) else value
-    except ValueError:
-        return value
-
-
-def word(value: Any, place: Place) -> str:
-    return TEXT.read(value, place).strip().lower()
-
-
-def path(value: Any, place: Place) -> str:
-    name = TEXT.read(os.fspath(value) if isinstance(value, os.PathLike) else value, place)
-    if not name.strip():
-        raise place.expected("the name of a file", name)
-    return str(Path(place.folder, os.path.expanduser(name)))
-
-
-def date(value: Any, place: Place) -> Time:
-    time = value if isinstance(value, Time) else DATES.read(value, place)
-    if not time.isscalar:
-        raise place.expected("one time", value)
-    return time
-
-
-def _deadline(value: Any, place: Place) -> Any:
-    return date(value, place) if is_date(value) else DURATION.read(value, place)
-
-
-def _later(value: Any, place: Place) -> Any:
-    """For what can be read only beside the other settings."""
-    return value
-
-
-#: The keyword arguments of `Scheduler`.
-SCHEDULER: dict[str, Reader] = {
-    "formulation": word,
-    "solver": word,
-    "gap": number,
-    "timelimit": DURATION.read,
-    "cutoff": number,
-    "free_pointing": FLAG.read,
-    "max_fields": whole,
-    "nside": whole,
-    "time_step": DURATION.read,
-    "jobs": whole,
-    "memory": Measure("GiB").read,
-    "seed": whole,
-}
-#: These hold for every program, or take a prefix that says for which.
-PER_PROGRAM = (
-    *("skygrid", "bandpass", "exptime_min", "exptime_max", "visits", "cadence", "delay"),
-    *("allocation", "snr"),
-)
 #: Each of these chooses the source model.
 MODELS = ("absmag_mean", "kilonova", "light_curve", "luminosity")
-KEYS: dict[str, Reader] = {
-    "skymap": _later,
-    "event_time": date,
-    "distance": _later,
-    "catalog": path,
-    "completeness": number,
-    "absmag_mean": number,
-    "absmag_stdev": number,
-    "appmag_dist": FLAG.read,
-    "kilonova": word,
-    "light_curve": path,
-    "luminosity": _later,
-    "require": _later,
-    "dust": word,
-    "priority": number,
-    "targets": _later,
-    **dict.fromkeys(("mission", "programs", "observers", *PER_PROGRAM), _later),
-    "deadline": _deadline,
-    "start": date,
-    **dict.fromkeys(("observed", "instrument_id", "pointing"), _later),
-    "warm_start": path,
-    **SCHEDULER,
+duration = quantity_in(u.s)
+#: What each `Setting.form` is read as.
+READERS: dict[str, Any] = {
+    SWITCH: bool,
+    "N": int,
+    "X": float,
+    "MAG": float,
+    "NAME": word,
+    "FILE": file_name,
+    "SIZE": quantity_in(u.GiB),
+    "TIME": duration,
+    "DATE": one_time,
+    "TIME|DATE": lambda given: one_time(given) if is_date(given.value) else duration(given),
 }
 
 
@@ -134,18 +46,24 @@ class Layer:
     as_flags: bool = False
 
     def spelled(self, key: str) -> str:
-        return "--" + key.replace("_", "-") if self.as_flags else key
+        return flag(key) if self.as_flags else key
+
+    def place(self, key: str) -> Given:
+        value = self.values.get(key)
+        if self.file is None:
+            return Given(value, self.spelled(key), path=(key,))
+        folder = Path(os.path.expanduser(self.file)).parent
+        return Given(value, f"{self.file}: {key}", folder, (key,))
 
     def given(self) -> dict[str, Given]:
+        """The values, read. Those that repeat may have prefixes, and so are read later."""
         present = {key: value for key, value in self.values.items() if value is not None}
-        Place(self.file or "campaign").table(present, KEYS)
-        given = {key: Given(value, self._place(key)) for key, value in present.items()}
-        return {key: Given(each.read(KEYS[key]), each.place) for key, each in given.items()}
-
-    def _place(self, key: str) -> Place:
-        if self.file is None:
-            return Place(self.spelled(key))
-        return Place(f"{self.file}: {key}", Path(os.path.expanduser(self.file)).parent)
+        given = {}
+        for key in Given(present, self.file or "campaign").table(SETTINGS):
+            setting, place = SETTINGS[key], self.place(key)
+            kind = Any if setting.repeats else READERS.get(setting.form, Any)
+            given[key] = place.holding(read(place, kind))
+        return given
 
 
 class Settings:
@@ -158,7 +76,7 @@ class Settings:
         for layer, given in zip(layers, self.by_layer, strict=True):
             models = [key for key in MODELS if key in given]
             if len(models) > 1:
-                raise given[models[0]].place.error(
+                raise given[models[0]].error(
                     f"{layer.spelled(models[1])} chooses the source model too; keep one"
                 )
             if models:
@@ -181,29 +99,36 @@ class Settings:
     def values(self, *keys: str) -> dict[str, Any]:
         return {key: self[key].value for key in keys if key in self}
 
+    def place(self, key: str) -> Given:
+        """Where the user gave `key`, or would have if they had."""
+        return self[key] if key in self else self.layers[-1].place(key)
+
     def spelled(self, key: str) -> str:
-        """What the user calls `key`, or would call it if they gave it."""
-        return self[key].place.path if key in self else self.layers[-1].spelled(key)
+        return self.place(key).label
 
     @contextmanager
-    def naming(self, places: Mapping[str, Place] | None = None) -> Iterator[None]:
-        """Put the user's own flag or key where a constructor's complaint names an argument."""
-        labels = {key: self.spelled(key) for key in KEYS}
-        labels["luminosity"] = labels[next((key for key in MODELS if key in self), "luminosity")]
-        labels |= {key: place.path for key, place in (places or {}).items()}
+    def naming(self, own: Mapping[str, Given] | None = None) -> Iterator[None]:
+        """Lay a constructor's complaint on the flag or key that gave the argument at fault."""
+        places = {key: self.place(key) for key in SETTINGS} | dict(own or {})
+        model = places[next((key for key in MODELS if key in self), "luminosity")]
+        places["luminosity"] = replace(model, path=("luminosity",))
         try:
             yield
         except InputError as error:
             if type(error) is not InputError:
                 raise
-            raise InputError(_respelled(str(error), labels)) from None
+            if error.path and error.path[0] in places:
+                error = places[str(error.path[0])].blame(error)
+            labels = {key: place.label for key, place in places.items()}
+            message = _ARGUMENT.sub(lambda name: labels.get(name[0], name[0]), str(error))
+            raise InputError(message, path=error.path) from None
 
     def files(self) -> set[Path]:
         """Every file that a setting names, however deep."""
         found = set()
         for layer, given in zip(self.layers, self.by_layer, strict=True):
             names = [os.path.expanduser(layer.file or "")]
-            for key, (_, place) in given.items():
+            for key, place in given.items():
                 for text in set(_texts(layer.values[key])):
                     for name in (text, text.partition(":")[2]):
                         names.append(os.path.join(place.folder, os.path.expanduser(name)))
@@ -211,28 +136,8 @@ class Settings:
         return found
 
 
-# An argument's name opens a complaint, or else has an underscore that tells it from a plain word.
-_ARGUMENT = re.compile(r"(?:^(?:the |its )?([a-z_]+)|(?<= )([a-z]+_[a-z]+))(?=[ ,;]|$)")
-
-#: The setting at fault, in the complaints that name none.
-_CULPRITS = {
-    "the plan would span": "deadline",
-    ": its delay, ": "delay",
-    "visits is over the limit": "visits",
-    "is required, but the programs": "require",
-    "the model needs about": "memory",
-    "unknown solver": "solver",
-    "; install skyplan[": "solver",
-    "unknown formulation": "formulation",
-    "leave free pointing off": "free_pointing",
-}
-
-
-def _respelled(message: str, labels: Mapping[str, str]) -> str:
-    for words, key in _CULPRITS.items():
-        if words in message:
-            return f"{labels[key]}: {message}"
-    return _ARGUMENT.sub(lambda found: labels.get(found[1] or found[2], found[0]), message)
+# Other arguments that a complaint mentions, which an underscore tells from plain words.
+_ARGUMENT = re.compile(r"(?<=[^:] )[a-z]+_[a-z]+(?=[ ,;]|$)")
 
 
 def _texts(value: Any) -> Iterator[str]:
@@ -249,15 +154,15 @@ def split_prefix(given: Given, names: Sequence[str]) -> tuple[str | None, Given]
         text = given.value.strip()
         matching = [name for name in names if text[: len(name) + 1].lower() == f"{name}:".lower()]
         for name in sorted(matching, key=lambda name: (-len(name), not text.startswith(name))):
-            return name, Given(text[len(name) + 1 :].strip(), given.place)
+            return name, given.holding(text[len(name) + 1 :].strip())
     return None, given
 
 
 def refuse_prefix(given: Given, names: Sequence[str]) -> None:
     """Complain of what looks like a prefix, after `split_prefix` has found none."""
     found = isinstance(given.value, str) and re.match(r"\s*([^\W\d][\w-]+):", given.value)
-    if found and not os.path.exists(given.read(path)):
-        raise given.place.error(
+    if found and not os.path.exists(file_name(given)):
+        raise given.error(
             f"the prefix {shown(found[1])} is not one of {', '.join(dict.fromkeys(names))}; "
             "correct it, or add that mission"
         )

@@ -6,14 +6,14 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..observers import Observer
+from .._core.text import shown
+from .._io.given import Given
+from .._io.schema import file_name, read
+from ..observers import FieldGrid, Observer
 from ..observers.presets import PRESETS, SKYGRIDS
-from ..observers.specs import observer_from
-from ..observers.specs.parts import FIELDS
-from ..observers.specs.place import shown
-from ..observers.specs.values import TEXT
+from ..observers.specs.observer import read_observer
 from ..sky import SkyMap
-from .settings import Given, Settings, path
+from .settings import Settings
 
 #: The sky grid whose fields are the catalog's most probable galaxies.
 GALAXIES = "galaxies"
@@ -26,13 +26,12 @@ class Telescopes:
         self.own: dict[str, Observer] = {}
         self._tables: dict[str, Mapping] = {}
         if "observers" in settings:
-            tables, place = settings["observers"]
-            for name, table in place.table(tables).items():
-                if place[name].table(table).get("name", name) != name:
-                    raise place[name].error("the table's heading is its name; remove the key name")
-                described = {"name": name, **table}
-                self.own[name] = observer_from(described, place.folder, where=place[name].path)
-                self._tables[name] = table
+            for name, given in settings["observers"].table().items():
+                given.table()
+                if given.value.get("name", name) != name:
+                    raise given.error("the table's heading is its name; remove the key name")
+                self.own[name] = read_observer(given.holding({"name": name, **given.value}))
+                self._tables[name] = given.value
 
     @property
     def names(self) -> list[str]:
@@ -43,19 +42,19 @@ class Telescopes:
 
     def find(self, given: Given) -> str:
         """The name that `given` stands for. ``NAME=DESIGN`` makes another of that design."""
-        text = given.read(TEXT.read).strip()
+        text = read(given, str).strip()
         if text in self.names:
             return text
         name, copied, design = (part.strip() for part in text.rpartition("="))
         alike = [known for known in self.names if known.lower() == design.lower()]
         if not alike:
-            raise given.place.unknown("observer", design, self.names)
+            raise given.holding(design).unknown("observer", self.names)
         design = design if design in alike else alike[0]
         if not copied or name == design:
             return design
         if not name or name in self.own:
-            raise given.place.error(f"{shown(text)} needs a new name, as in second={design}")
-        with given.place.blamed():
+            raise given.error(f"{shown(text)} needs a new name, as in second={design}")
+        with given.blamed():
             self.own[name] = replace(self[design], name=name)
         self._tables[name] = self._table(design)
         return name
@@ -65,19 +64,19 @@ class Telescopes:
 
     def on_grid(self, name: str, skygrid: Given, skymap: SkyMap | None) -> Observer:
         """An observer with one of its preset's grids, a file of fields, or the galaxies."""
-        grid, place = skygrid.read(TEXT.read), skygrid.place
+        grid = read(skygrid, str)
         grids = SKYGRIDS.get(self._table(name).get("preset", "").lower(), {})
         if grid.lower() in grids:
             fields = grids[grid.lower()]()
-        elif os.path.isfile(skygrid.read(path)):
-            fields = skygrid.read(FIELDS.read)
+        elif os.path.isfile(file_name(skygrid)):
+            fields = read(skygrid, FieldGrid)
         elif grid.lower() != GALAXIES:
-            raise place.unknown(f"file, or sky grid of {name},", grid, [*grids, GALAXIES])
+            raise skygrid.unknown(f"file, or sky grid of {name},", [*grids, GALAXIES])
         elif skymap is not None and hasattr(skymap, "galaxy_fields"):
             fields = skymap.galaxy_fields()
         else:
-            raise place.error("there are no galaxies to point at; give a sky map and a catalog")
-        with place.blamed():
+            raise skygrid.error("there are no galaxies to point at; give a sky map and a catalog")
+        with skygrid.blamed():
             return replace(self[name], fields=fields)
 
     def _table(self, name: str) -> Mapping:

@@ -13,6 +13,10 @@ from .console import Console
 from .parsing import UsageError
 
 if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
+    from astropy.time import Time
+    from astropy.units import Quantity
+
     from ..observers import ExposureTimeCalculator
 
 
@@ -24,9 +28,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--exptime", metavar="TIME", help="like 900s")
     add("--mag", help="apparent AB magnitude, before Galactic dust and the atmosphere")
     add("--snr", dest="ratio", metavar="X", help="the signal-to-noise ratio to reach (default: 5)")
-    options.add_mission_option(parser)
-    add("--bandpass", action="append", metavar="BAND", help="(default: the camera's first)")
-    add("--dust", metavar="MAP", help="sfd (the default), none, planck, or another of dustmaps'")
+    options.add_flags(parser, "mission", "bandpass", "dust")
     options.add_campaign_option(parser)
 
 
@@ -37,19 +39,20 @@ def run(args: Namespace, console: Console) -> int:
         raise UsageError("--exptime and --mag fix the signal-to-noise ratio; leave out --snr")
 
     from .._core.errors import InputError, SkyplanWarning
-    from ..campaign.past import position
-    from ..campaign.settings import date
+    from .._io.given import Given
+    from .._io.schema import one_time
+    from ..blocks import position
+    from ..campaign.campaign import target_options_of
     from ..observers import ExposureTimeCalculator
-    from ..observers.specs.place import Place
 
     try:
         coord = position(args.ra, args.dec)
     except InputError as error:
         cause = str(error).replace("are the columns swapped", "are the two swapped")
-        raise Place("--ra, --dec").error(cause) from None
-    time, known = date(args.time, Place("--time")), _knowns(args)
+        raise InputError(f"--ra, --dec: {cause}") from None
+    time, known = one_time(Given(args.time, "--time")), _knowns(args)
     campaign = options.campaign_from(args)
-    dust, lines = campaign._target_options.get("dust", "sfd"), []
+    dust, lines = target_options_of(campaign).get("dust", "sfd"), []
     for program in campaign.scheduler.programs:
         for band in program.bands:
             etc = ExposureTimeCalculator(program.observer, band, dust=dust)
@@ -70,28 +73,27 @@ def _knowns(args: Namespace) -> dict[str, Any]:
     from astropy import units as u
 
     from .._core.checks import positive_quantity
-    from ..campaign.settings import number
-    from ..observers.specs.place import Place
-    from ..observers.specs.values import DURATION
+    from .._io.given import Given
+    from .._io.schema import read
 
     known: dict[str, Any] = {}
     if args.exptime is not None:
-        exptime = DURATION.read(args.exptime, Place("--exptime"))
-        known["exptime"] = positive_quantity(exptime, u.s, "--exptime")
+        known["exptime"] = positive_quantity(args.exptime, u.s, "--exptime")
     if args.mag is not None:
-        known["mag"] = number(args.mag, Place("--mag"))
+        known["mag"] = read(mag := Given(args.mag, "--mag"), float)
         if not -30 <= known["mag"] <= 50:
-            raise Place("--mag").expected("an apparent magnitude, such as 22.5", args.mag)
+            raise mag.expected("an apparent magnitude, such as 22.5")
     if args.ratio is not None:
-        known["snr"] = float(positive_quantity(number(args.ratio, Place("--snr")), u.one, "--snr"))
+        ratio = read(Given(args.ratio, "--snr"), float)
+        known["snr"] = float(positive_quantity(ratio, u.one, "--snr"))
     return known
 
 
 def _answer(
     etc: ExposureTimeCalculator,
-    coord: Any,
-    time: Any,
-    exptime: Any = None,
+    coord: SkyCoord,
+    time: Time,
+    exptime: Quantity | None = None,
     mag: float | None = None,
     snr: float = 5.0,
 ) -> str:

@@ -15,16 +15,10 @@ def configure(parser: ArgumentParser) -> None:
     add("search", metavar="PLAN_OR_LOG", help="a plan, a log or a Treasure Map download")
     add("skymap", nargs="?", metavar="MAP", help="the sky map to score it on")
     options.add_campaign_option(parser)
-    options.add_map_options(parser)
-    options.add_source_options(parser)
-    group = parser.add_argument_group("logs", "A plan of skyplan's brings its own.")
-    group.add_argument(
-        "--mission", action="append", metavar="NAME", help="who observed, if the log does not say"
-    )
-    options.add_instrument_option(group)
-    group.add_argument("--visits", metavar="N", help="exposures that a field needs (default: 2)")
-    group.add_argument("--cadence", metavar="TIME", help="least time between them (default: 30min)")
-    group.add_argument("--snr", metavar="X", help="signal-to-noise ratio of each (default: 5)")
+    options.add_groups(parser, "sky map", "source")
+    note = "Who observed, and what a field needs. A plan of skyplan's brings its own."
+    group = parser.add_argument_group("logs", note)
+    options.add_flags(group, "mission", "instrument_id", "visits", "cadence", "snr")
 
 
 def run(args: Namespace, console: Console) -> int:

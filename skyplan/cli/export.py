@@ -8,13 +8,8 @@ from . import options
 from .console import Console
 from .outputs import check_outputs, files_of
 
-#: The option at fault, by the words of the complaint.
-_CULPRITS = {
-    "graceid": "--graceid",
-    "instrument ID": "--instrument-id",
-    "the format": "--format",
-    "unknown format": "--format",
-}
+#: The options, by the arguments of `Plan.export` that they give.
+_FLAGS = {"graceid": "--graceid", "instrument_ids": "--instrument-id", "format": "--format"}
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -23,24 +18,24 @@ def configure(parser: ArgumentParser) -> None:
     add("out", metavar="OUT", help="ends in .csv, .fits, .json, .reg or .moc.fits")
     add("--format", metavar="NAME", help="csv, fits, treasuremap, ds9 or moc, whatever the ending")
     add("--graceid", metavar="EVENT", help="the event's name on Treasure Map")
-    options.add_instrument_option(parser)
+    options.add_flags(parser, "instrument_id")
 
 
 def run(args: Namespace, console: Console) -> int:
     from .._core.errors import InputError
+    from .._io.given import Given
     from ..campaign.past import instrument_ids
-    from ..campaign.settings import Given
-    from ..observers.specs.place import Place
     from ..plans import Plan
 
     plan = Plan.read(args.plan)
     check_outputs({"OUT": args.out}, [args.plan, *files_of(plan)])
     names = list(plan.observers)
-    given = Given(args.instrument_id or [], Place("--instrument-id")).each()
+    given = Given(args.instrument_id or [], "--instrument-id").each()
     ids = instrument_ids(given, names, names)
     try:
         plan.export(args.out, args.format, graceid=args.graceid, instrument_ids=ids or None)
     except InputError as error:
-        flags = (f"{flag}: " for words, flag in _CULPRITS.items() if words in str(error))
-        raise InputError(f"{next(flags, '')}{error}") from None
+        if error.path and error.path[0] in _FLAGS:
+            raise InputError(f"{_FLAGS[str(error.path[0])]}: {error}") from None
+        raise
     return 0

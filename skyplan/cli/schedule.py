@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..settings import SETTINGS, flag
 from . import options
 from .console import Console
 from .outputs import check_outputs
@@ -26,33 +27,12 @@ if TYPE_CHECKING:
 def configure(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s [MAP] PLAN.ecsv [options]"
     add = parser.add_argument
-    add("skymap", nargs="?", metavar="MAP", help="HEALPix FITS, a MOC, a notice or a VOEvent")
+    add("skymap", nargs="?", metavar="MAP", help=SETTINGS["skymap"].help)
     add("plan", metavar="PLAN.ecsv", help="the plan to write")
     options.add_campaign_option(parser)
-    add("--targets", action="append", metavar="FILE", help="point targets, with or without a map")
-    add("--priority", metavar="X", help="what a detection is worth beside them (default: 1)")
-    options.add_observer_options(parser)
-    options.add_map_options(parser)
-    options.add_source_options(parser)
-
-    group = parser.add_argument_group("replanning")
-    add = group.add_argument
-    add("--start", metavar="DATE", help="the present time, UTC: nothing is planned before it")
-    add(
-        "--observed",
-        action="append",
-        metavar="[NAME:]FILE",
-        help="exposures already made: a plan, a log or a Treasure Map download",
+    options.add_groups(
+        parser, "point targets", "observers", "time", "sky map", "source", "replanning", "solver"
     )
-    options.add_instrument_option(group)
-    add(
-        "--pointing",
-        action="append",
-        metavar="[NAME:]RA,DEC[,ROLL]",
-        help="where a telescope points at the start",
-    )
-    add("--warm-start", metavar="PLAN", help="a plan to improve on")
-    options.add_solver_options(parser)
 
     add = parser.add_argument_group("other outputs").add_argument
     add("--plot", metavar="FILE", help="a picture of the plan")
@@ -94,7 +74,9 @@ def run(args: Namespace, console: Console) -> int:
 
 
 def _check_outputs(args: Namespace, campaign: Campaign) -> None:
-    plans, others = campaign._inputs()
+    from ..campaign.campaign import inputs_of
+
+    plans, others = inputs_of(campaign)
     extras = {
         "--write-progress": args.write_progress,
         "--write-model": args.write_model,
@@ -136,8 +118,7 @@ def _attempt(key: str, write: Callable[[str], object], args: Namespace, console:
     try:
         write(file)
     except Exception as error:  # Whatever it is, the plan is safe, and the user is to know so.
-        flag = "--" + key.replace("_", "-")
-        console.error(f"{flag}: {str(error) or repr(error)}; the plan is in {args.plan}")
+        console.error(f"{flag(key)}: {str(error) or repr(error)}; the plan is in {args.plan}")
         return True
     return False
 

@@ -51,9 +51,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to use instead")
     add("--retry", action="store_true", help="plan the events that failed again")
     add("--restart", action="store_true", help="discard the results so far")
-    options.add_observer_options(parser)
-    options.add_source_options(parser)
-    options.add_solver_options(parser, jobs=False)
+    options.add_groups(parser, "observers", "time", "source", "solver", without=["jobs"])
 
 
 def run(args: Namespace, console: Console) -> int:
@@ -61,20 +59,19 @@ def run(args: Namespace, console: Console) -> int:
 
     from .._core.checks import positive_quantity
     from .._core.errors import SkyplanWarning
+    from ..campaign.campaign import settings_of, target_options_of
     from ..study import run_study
     from ..study.cluster import check_cluster
 
     check_cluster(args.scheduler, args.workers)
-    rate, duration = (
-        _merger_rate(args.merger_rate),
-        positive_quantity(args.duration, u.yr, "--duration"),
-    )
+    rate = _merger_rate(args.merger_rate)
+    duration = positive_quantity(args.duration, u.yr, "--duration")
     if args.plot is not None:
         from ..plots.canvas import check_path
 
         check_path(args.plot)
     campaign = options.campaign_from(args)
-    settings, scheduler = campaign._settings, campaign.scheduler
+    settings, scheduler = settings_of(campaign), campaign.scheduler
     for key in filter(settings.__contains__, UNUSED):
         message = f"{settings.spelled(key)} has no effect in a study"
         warnings.warn(message, SkyplanWarning, stacklevel=1)
@@ -96,7 +93,7 @@ def run(args: Namespace, console: Console) -> int:
             retry=args.retry,
             restart=args.restart,
             **times,
-            **campaign._target_options,
+            **target_options_of(campaign),
         )
     console.print(study.summary(rate, duration))
     if args.plot is not None:

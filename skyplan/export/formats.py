@@ -73,12 +73,15 @@ def export(
 def _format(path: str | os.PathLike[str], format: str | None) -> str:
     if format is not None:
         if str(format).lower() not in FORMATS:
-            raise InputError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
+            raise InputError(
+                f"unknown format {format!r}; choose from {', '.join(FORMATS)}", path="format"
+            )
         return format.lower()
     for ending, name in _ENDINGS.items():
         if f".{Path(path).name}".lower().endswith(ending):
             return name
     raise InputError(
         f"the name {os.fspath(path)!r} does not tell the format; end it in "
-        f"{', '.join(_ENDINGS)}, or give one of the formats {', '.join(FORMATS)}"
+        f"{', '.join(_ENDINGS)}, or give one of the formats {', '.join(FORMATS)}",
+        path="format",
     )

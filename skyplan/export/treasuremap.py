@@ -24,14 +24,17 @@ def as_json(
 ) -> bytes:
     """List every exposure as a planned pointing."""
     if not isinstance(graceid, str) or not graceid.strip():
-        raise InputError("Treasure Map needs the event's name; give a graceid such as S190425z")
+        raise InputError(
+            "Treasure Map needs the event's name; give a graceid such as S190425z", path="graceid"
+        )
     names = sorted({pointing.name for pointing in pointings})
     if not isinstance(ids, Mapping):
         ids = {names[0]: ids} if ids is not None and len(names) == 1 else {}
     if missing := [name for name in names if name not in ids]:
         raise InputError(
             f"Treasure Map needs an instrument ID for each of {', '.join(missing)}; give the "
-            "number under which it is registered there"
+            "number under which it is registered there",
+            path="instrument_ids",
         )
     numbers = {name: whole_number(ids[name], f"the instrument ID of {name}") for name in names}
     listed = [_entry(pointing, numbers[pointing.name]) for pointing in pointings]

@@ -137,7 +137,9 @@ def _levels(
     if entries * levels > allowed:
         raise InputError(
             f"the model needs about {entries * levels * 12 / 1e6:.0f} MB, over the limit of "
-            f"{allowed * 12 / 1e6:.0f} MB; use fewer bands, a coarser nside or a smaller max_fields"
+            f"{allowed * 12 / 1e6:.0f} MB; use fewer bands, a coarser nside or a "
+            "smaller max_fields",
+            path="memory",
         )
     return levels
 

@@ -12,6 +12,7 @@ from astropy.table import QTable
 from astropy.time import Time
 
 from .._core.errors import InputError
+from .._core.types import PathLike
 from ..history import Observations
 from ..model.itinerary import Itinerary
 from ..observers.observer import Observer
@@ -19,7 +20,7 @@ from ..program import Program
 from ..request import Request, request_from
 from ..scoring.evaluation import Evaluation, as_target
 from ..scoring.resolution import Resolution
-from ..sky import SkyMap
+from ..sky import SkyMap, skymap_from
 from ..target import Target, target_from
 from .storage import read_plan_table, write_table
 from .summary import as_html, summary
@@ -43,11 +44,11 @@ class Plan:
         self._folder, self._known = _folder or Path(), known
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str]) -> Plan:
+    def read(cls, path: PathLike) -> Plan:
         """Open a plan file. Its sky map is read only when it is needed."""
         return cls(read_plan_table(path), _folder=Path(os.path.expanduser(path)).resolve().parent)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: PathLike) -> None:
         """Save as ECSV. An existing file is replaced only on success."""
         write_table(self.table, path)
 
@@ -110,7 +111,7 @@ class Plan:
     def target(self) -> Target | None:
         """What the plan looks for; None if it has only point targets."""
         if "target" not in self._known:
-            with self._reading_record() as args:
+            with record_of(self) as args:
                 described = args["target"]
                 self._known["target"] = described and target_from(described, self._folder)
         return self._known["target"]
@@ -134,7 +135,7 @@ class Plan:
         if target is None:
             if (target := self.target) is None:
                 raise InputError("this plan has only point targets; give a target to score it on")
-            with self._reading_record() as args:
+            with record_of(self) as args:
                 resolution = Resolution(**args["resolution"])
         return Evaluation.of(self._itinerary().search(self._request), as_target(target), resolution)
 
@@ -142,19 +143,17 @@ class Plan:
         """Plan again from the request and the settings that this plan records."""
         from ..scheduler import Scheduler
 
-        with self._reading_record() as args:
+        with record_of(self) as args:
             scheduler = Scheduler(self.programs, **args["scheduler"])
         return scheduler._plan(self._request, self.target)
 
-    def export(
-        self, path: str | os.PathLike[str], format: str | None = None, **options: Any
-    ) -> None:
+    def export(self, path: PathLike, format: str | None = None, **options: Any) -> None:
         """Write the exposures for another program; see `skyplan.export.export`."""
         from ..export import export
 
         export(self.table, self.observers, path, format, **options)
 
-    def plot(self, path: str | os.PathLike[str] | None = None, **options: Any) -> Any:
+    def plot(self, path: PathLike | None = None, **options: Any) -> Any:
         """Draw the sky and the timeline; see `skyplan.plots.plot_plan`."""
         from ..plots import plot_plan
 
@@ -178,20 +177,43 @@ class Plan:
     @property
     def _request(self) -> Request:
         if "request" not in self._known:
-            with self._reading_record() as args:
+            with record_of(self) as args:
                 self._known["request"] = request_from(args, self._folder)
         return self._known["request"]
 
     def _itinerary(self, request: Request | None = None) -> Itinerary:
         return itinerary_of(self.table, request or self._request)
 
-    @contextmanager
-    def _reading_record(self) -> Iterator[Any]:
-        try:
-            yield self.table.meta["args"]
-        except InputError:
-            raise
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                f"the plan's record of its request is damaged ({error!r:.80}); plan again"
-            ) from None
+
+# The rest of skyplan reaches into a plan only through these, which are not promised to users.
+
+
+def request_of(plan: Plan) -> Request:
+    """The rules that a plan was made under."""
+    return plan._request
+
+
+@contextmanager
+def record_of(plan: Plan) -> Iterator[Any]:
+    """The request as plain values, for a block in which any flaw in them is an `InputError`."""
+    try:
+        yield plan.table.meta["args"]
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"the plan's record of its request is damaged ({error!r:.80}); plan again"
+        ) from None
+
+
+def recorded_map(plan: Plan) -> dict[str, Any] | None:
+    with record_of(plan) as args:
+        return args["target"] and args["target"]["skymap"]
+
+
+def skymap_of(plan: Plan) -> SkyMap | None:
+    """A plan's map alone, which can be had even if its target holds code that a file cannot."""
+    if (target := plan._known.get("target")) is not None:
+        return target.skymap
+    record = recorded_map(plan)
+    return None if record is None else skymap_from(record, plan._folder)

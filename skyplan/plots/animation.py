@@ -21,6 +21,7 @@ from .._core.errors import InputError
 from .._core.files import atomic_write
 from .._core.quantities import offline
 from ..plans import Plan
+from ..plans.plan import request_of
 from .canvas import NotebookFigure, PathLike, check_path, check_range
 from .picture import WIDTH, Picture
 
@@ -75,7 +76,7 @@ class Movie:
     """Frames of a picture, whose still parts are drawn only once."""
 
     def __init__(self, picture: Picture, unobservable: bool) -> None:
-        self._picture, request = picture, picture.plan._request
+        self._picture, request = picture, request_of(picture.plan)
         picture.draw(unobservable, animated=True)
         self.span_s = request.start_s, request.deadline_s
         if (timeline := picture.timeline) is not None:

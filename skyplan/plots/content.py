@@ -10,14 +10,16 @@ import numpy as np
 from astropy import units as u
 
 from .._core.errors import InputError
+from .._core.types import PathLike
 from ..observers.attitude import attitude
 from ..observers.observer import Observer
 from ..observers.specs import without_opaque
 from ..plans import Plan
+from ..plans.plan import recorded_map, request_of, skymap_of
 from ..plans.table import plain
+from ..scoring.evaluation import as_target
 from ..scoring.visits import Exposures, field_labels
-from ..sky import SkyMap, skymap_from
-from ..target import Target
+from ..sky import SkyMap
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ class Track:
 
 def tracks_of(plan: Plan) -> list[Track]:
     """A track for each observer that has any exposure, the plan's own observers first."""
-    request, made, count = plan._request, plan.observations, len(plan)
+    request, made, count = request_of(plan), plan.observations, len(plan)
     rows = in_order(plan)
     if request.observed is not None:
         made = made + request.observed
@@ -107,7 +109,7 @@ def tracks_of(plan: Plan) -> list[Track]:
 def in_order(plan: Plan) -> Any:
     """The plan's exposures, row for row with `Plan.observations`."""
     rows = plan.exposures
-    return rows[np.argsort(plan._request.seconds(rows["start_time"]), kind="stable")]
+    return rows[np.argsort(request_of(plan).seconds(rows["start_time"]), kind="stable")]
 
 
 def progress_of(plan: Plan) -> tuple[np.ndarray, np.ndarray, float]:
@@ -116,7 +118,7 @@ def progress_of(plan: Plan) -> tuple[np.ndarray, np.ndarray, float]:
     What adds up is probability; or, for a plan without a sky map, finished point targets.
     """
     rows = in_order(plan)
-    end_s = plan._request.seconds(rows["start_time"]) + plain(rows["duration"], u.s)
+    end_s = request_of(plan).seconds(rows["start_time"]) + plain(rows["duration"], u.s)
     if recorded_map(plan) is not None:
         added = np.nan_to_num(plain(rows["detection_probability"]))
         return end_s, added, max(plan.probability - added.sum(), 0.0)
@@ -125,20 +127,10 @@ def progress_of(plan: Plan) -> tuple[np.ndarray, np.ndarray, float]:
     return end_s, added, 0.0
 
 
-def recorded_map(plan: Plan) -> dict[str, Any] | None:
-    with plan._reading_record() as args:
-        return args["target"] and args["target"]["skymap"]
-
-
-def skymap_of(plan: Plan, given: Any) -> SkyMap | None:
-    """The map to draw. It alone is rebuilt, for a target may hold code that a file cannot."""
+def map_to_draw(plan: Plan, given: SkyMap | PathLike | None) -> SkyMap | None:
     if given is not None:
-        return Target(given).skymap
-    if (target := plan._known.get("target")) is not None:
-        return target.skymap
-    if (record := recorded_map(plan)) is None:
-        return None
+        return as_target(given).skymap
     try:
-        return skymap_from(record, plan._folder)
+        return skymap_of(plan)
     except InputError as error:
         raise InputError(f"{error}, or name it with --skymap (skymap= in Python)") from None

@@ -18,6 +18,7 @@ from .._core.errors import InputError
 from .._core.quantities import offline
 from .._core.vectors import unit_vectors
 from ..plans import Plan
+from ..plans.plan import recorded_map, request_of
 from ..sky import GalaxyMap
 from . import sky
 from .access import Access
@@ -35,7 +36,7 @@ from .canvas import (
     ramp,
     save,
 )
-from .content import Track, recorded_map, skymap_of, tracks_of
+from .content import Track, map_to_draw, tracks_of
 from .projection import Projection
 from .timeline import Timeline
 from .views import Spots, choose_views
@@ -108,7 +109,7 @@ class Picture:
             raise InputError(f"plan must be a Plan, not {type(plan).__name__}; see Plan.read")
         check_range(level, "level", 0.01, 0.9999)
         self.plan, self.level, self.title = plan, level, title
-        self.skymap, self.tracks = skymap_of(plan, skymap), tracks_of(plan)
+        self.skymap, self.tracks = map_to_draw(plan, skymap), tracks_of(plan)
         self.names = list(dict.fromkeys([*plan.observers, *(t.observer.name for t in self.tracks)]))
         self.colors = {name: color(i) for i, name in enumerate(self.names)}
         self.shades = {t.observer.name: self._shades(t) for t in self.tracks}
@@ -135,7 +136,7 @@ class Picture:
             xyz = track.frames[np.unique(track.field[framed]), :, 0]
             radius_deg = LEAST_DEG if footprint is None else footprint.radius.value
             parts.append(Spots(xyz, np.full(len(xyz), radius_deg)))
-        if blocks := self.plan._request.blocks:
+        if blocks := request_of(self.plan).blocks:
             xyz = unit_vectors([block.coord for block in blocks])
             parts.append(Spots(xyz, np.full(len(xyz), LEAST_DEG)))
         region = Spots.joined() if self.skymap is None else Spots.of_map(self.skymap, self.level)
@@ -179,13 +180,13 @@ class Picture:
         if record is not None:
             aim = "of detection" if plan.table.meta["args"]["target"]["luminosity"] else "covered"
             facts.append(f"probability {aim} {plan.probability:#.3g}")
-        if blocks := plan._request.blocks:
+        if blocks := request_of(plan).blocks:
             facts.append(f"{len(blocks) - len(plan.unscheduled)} of {len(blocks)} point targets")
         self.write(0.3, 0.56, ", ".join(facts))
 
     def _add_sky(self, boxes: Any, unobservable: bool, animated: bool) -> list[tuple[Any, str]]:
         """Draw the sky panels, and return the entries of their legend."""
-        access, blocks, shaded = Access(self.plan._request), self.plan._request.blocks, False
+        access, blocks, shaded = Access(request_of(self.plan)), request_of(self.plan).blocks, False
         for box, view in zip(boxes, self.views, strict=True):
             panel = sky.SkyPanel(Projection(self.figure, self._box(*box), view))
             self.panels.append(panel)
@@ -245,7 +246,7 @@ class Picture:
                 entries.append((handle, brief(track.observer.name, 20)))
         if not all(track.planned.all() for track in self.tracks):
             entries.append((Patch(linewidth=0.7, **sky.EARLIER), "Observed before"))
-        if len(self.plan._request.blocks) > len(self.plan.unscheduled):
+        if len(request_of(self.plan).blocks) > len(self.plan.unscheduled):
             entries.append((Line2D([], [], ls="", **sky.TARGET), "Point target"))
         if self.plan.unscheduled:
             entries.append((Line2D([], [], ls="", **sky.MISSED), "Not scheduled"))

@@ -15,9 +15,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..plans import Plan
+from ..plans.plan import recorded_map
 from .area import new_area
 from .canvas import FONT, LITERAL, SMALL, brief, legend, time_unit
-from .content import Track, progress_of, recorded_map
+from .content import Track, progress_of
 
 AREA_COLOR = "#7b3294"
 

@@ -47,7 +47,9 @@ class GalaxyMap(SkyMap):
     def __post_init__(self) -> None:
         if not (isinstance(self.completeness, numbers.Real) and 0 < self.completeness <= 1):
             raise InputError(
-                f"completeness is a share above 0 and up to 1, such as 0.7, not {self.completeness}"
+                f"completeness is a share above 0 and up to 1, such as 0.7, "
+                f"not {self.completeness}",
+                path="completeness",
             )
         posterior = self._host_posterior()
         rows = np.argsort(-posterior, kind="stable")[: np.count_nonzero(posterior)]

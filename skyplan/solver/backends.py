@@ -208,12 +208,16 @@ _BACKENDS = {"highs": (highs, "highspy"), "scip": (scip, "ortools"), "cplex": (c
 
 def backend_named(name: str) -> Backend:
     if name not in _BACKENDS:
-        raise InputError(f"unknown solver {name!r}; choose from {', '.join(_BACKENDS)}")
+        raise InputError(
+            f"unknown solver {name!r}; choose from {', '.join(_BACKENDS)}", path="solver"
+        )
     backend, module = _BACKENDS[name]
     try:
         importlib.import_module(module)
     except ImportError:
-        raise InputError(f"the solver {name} needs {module}; install skyplan[{name}]") from None
+        raise InputError(
+            f"the solver {name} needs {module}; install skyplan[{name}]", path="solver"
+        ) from None
     return backend
 
 

@@ -78,7 +78,8 @@ class LuminosityByBand(Luminosity):
         if model is None:
             raise InputError(
                 f"the luminosity has no band {band}, only {', '.join(self.bands)}; "
-                "add that band, or a default"
+                "add that band, or a default",
+                path="luminosity",
             )
         return model.resolve(band)
 

@@ -90,11 +90,15 @@ def _ages(table: UserTable, event_time: Any) -> u.Quantity:
         if unitless and (table.has("age") or not table.has("phase", "days")):
             raise InputError(
                 f"{table.name}: its times have no unit; head the column 'age (day)' or 'age (h)', "
-                "or give event_time if they are dates"
+                "or give event_time if they are dates",
+                path="event_time",
             )
         return age
     if event_time is None:
-        raise InputError(f"{table.name} has dates, not ages; give the event_time of that source")
+        raise InputError(
+            f"{table.name} has dates, not ages; give the event_time of that source",
+            path="event_time",
+        )
     return (table.times(*DATE, "time", "t") - as_time(event_time, "event_time")).to(u.day)
 
 
@@ -217,7 +221,8 @@ def _distance_modulus(name: str, band: NDArray, magnitude: NDArray, distance: An
         if apparent:
             raise InputError(
                 f"{name}: its magnitudes look apparent, not absolute; give the distance of "
-                "the source that was measured, or drop any column that is not a band"
+                "the source that was measured, or drop any column that is not a band",
+                path="distance",
             )
         return 0.0
     if not apparent:

@@ -3,24 +3,17 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, timedelta
 
 import numpy as np
 from astropy.time import Time
 
 from ..._core.quantities import offline
+from ..._core.text import parse_date
 from .column import Column
 from .headings import TIME_FORMATS, TIME_SCALES
 
-_DATE = re.compile(
-    r"""(\d{4}) [-/.] (\d\d?) [-/.] (\d\d?)
-        (?: (?:T|\ +) (\d\d?) : (\d\d) (?: : (\d\d) ([.,]\d+)? )? )?
-        \ ? (?: Z | UTC? | GMT | ([-+]) (\d\d) :? (\d\d)? )?""",
-    re.VERBOSE | re.IGNORECASE,
-)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NAMED_MONTH = re.compile(rf"^(\d+)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d+)", re.IGNORECASE)
 _COUNT = re.compile(r"(mjd|jd|) ?(\d[\d .,']*(?:e\+?\d+)?)", re.IGNORECASE)
 _MJD_ZERO = 2400000.5
 _MJD_1900, _MJD_2000, _MJD_2100 = 15020, 51544, 88069
@@ -42,8 +35,8 @@ def times(column: Column) -> Time:
     if counts is None:
         counts = np.full(len(forms), np.nan)
         for row, cell in column.cells():
-            if match := _DATE.fullmatch(_NAMED_MONTH.sub(_year_first, cell)):
-                dates[row] = _isot(column, row, match)
+            if date := _isot(column, row, cell):
+                dates[row] = date
                 forms[row] = "isot"
             elif match := _COUNT.fullmatch(cell):
                 counts[row] = column.number(row, match[2])
@@ -74,12 +67,6 @@ def joined(date: Column, time: Column) -> Column:
     return replace(time, heading=heading, values=date.text() + " " + time.values)
 
 
-def _year_first(match: re.Match[str]) -> str:
-    """Rewrite ``25 Apr 2019`` or ``2019-Apr-25``."""
-    day, year = sorted([match[1], match[3]], key=len)
-    return f"{year}-{_MONTHS.index(match[2].lower()) + 1}-{day}"
-
-
 def _conventions(column: Column) -> tuple[str, str]:
     """Return what the heading says that numbers count, and the time scale."""
     notes = " ".join(column.heading.notes).casefold().split()
@@ -94,20 +81,11 @@ def _conventions(column: Column) -> tuple[str, str]:
     return form, "utc" if form in ("gps", "unix") else scale
 
 
-def _isot(column: Column, row: int, match: re.Match[str]) -> str:
-    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
-    fraction, sign, zone_hours, zone_minutes = match.groups("")[6:]
-    offset = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
-    try:
-        if not 1900 <= year < 2100 or offset > timedelta(hours=14):
-            raise ValueError
-        moment = datetime(year, month, day, hour, minute) + (offset if sign == "-" else -offset)
-        leap = second == 60 and f"{moment:%m-%d %H:%M}" in ("06-30 23:59", "12-31 23:59")
-        if second > 59 and not leap:
-            raise ValueError
-    except ValueError:
-        raise column.error(row, f"is not a date from 1900 to 2099; {_FIX}") from None
-    return f"{moment.isoformat(timespec='minutes')}:{second:02}{fraction.replace(',', '.')}"
+def _isot(column: Column, row: int, cell: str) -> str | None:
+    with suppress(ValueError):
+        if (date := parse_date(cell)) is None or "1900" <= date < "2100":
+            return date
+    raise column.error(row, f"is not a date from 1900 to 2099; {_FIX}")
 
 
 def _julian_dates(

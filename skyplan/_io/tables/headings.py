@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 from astropy import units as u
 
+from ..._core import text as parsing
+
 RA = ("ra", "right_ascension", "raj2000", "ra_icrs", "alpha", "target_coord.ra")
 DEC = ("dec", "declination", "decl", "dej2000", "de_icrs", "de", "delta", "target_coord.dec")
 # What target lists and logs alike call these.
@@ -15,24 +17,11 @@ EXPTIME = ("exptime", "exposure_time", "exposure", "duration", "texp", "exp")
 BAND = ("band", "bandpass", "filter", "passband", "filter_name", "filtercode")
 TELESCOPE = ("telescope", "instrument", "mission", "observer")
 
-_SPELLINGS = {
-    u.ms: "ms msec",
-    u.s: "s sec secs second seconds",
-    u.min: "min mins minute minutes",
-    u.h: "h hr hrs hour hours",
-    u.day: "d day days",
-    u.deg: "deg degs degree degrees °",
-    u.rad: "rad radian radians",
-    u.arcmin: "arcmin",
-    u.arcsec: "arcsec",
-    u.km: "km",
-    u.pc: "pc",
-    u.kpc: "kpc",
-    u.Mpc: "mpc",
-    u.Gpc: "gpc",
-    u.mag: "mag ab abmag mag(ab)",
+_UNITS = {
+    **parsing.UNITS,
+    **dict.fromkeys(["ms", "msec"], u.ms),
+    **dict.fromkeys(["mag", "ab", "abmag", "mag(ab)"], u.mag),
 }
-_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 SEXAGESIMAL = {"hms", "dms", "h:m:s", "d:m:s", "hh:mm:ss", "dd:mm:ss"}
 FRAMES = {"j2000", "icrs", "fk5"}
 TIME_SCALES = {"utc": "utc", "ut": "utc", "gmt": "utc", "tai": "tai", "tt": "tt", "tdb": "tdb"}
@@ -50,12 +39,7 @@ def key(name: str) -> str:
 
 def parse_unit(text: str) -> u.UnitBase | None:
     """Return the unit that a person means by `text`, if any."""
-    if text.casefold() in _UNITS:
-        return _UNITS[text.casefold()]
-    try:
-        return u.Unit(text) if re.match(r"[^\W\d]|%", text) and len(text) < 50 else None
-    except (ValueError, ArithmeticError, u.UnitsWarning):
-        return None
+    return _UNITS.get(text.casefold()) or parsing.parse_unit(text)
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ import skyplan
 from skyplan import FixedLuminosity, GaussianLuminosity, InputError, SkyplanWarning
 from skyplan.campaign import Campaign
 from skyplan.campaign.document import read_document
-from skyplan.campaign.settings import KEYS
 from skyplan.observers import ztf
+from skyplan.settings import SETTINGS
 
 SAMPLE = Path(__file__).with_name("version1.toml")
 MAP = Path(skyplan.__file__).parent / "data" / "O5_800.multiorder.fits"
@@ -154,8 +154,8 @@ def test_what_has_no_effect_is_warned_of():
         ("format_version = true", "write format_version = 1"),
         ("", "no settings"),
         ('dedline = "1 h"', "unknown key 'dedline'; did you mean 'deadline'"),
-        ("deadline = 6", "deadline: 6 has no unit"),
-        ('deadline = "6 m"', "deadline: the unit 'm' is of the wrong kind"),
+        ("deadline = 6", "deadline needs a unit .* 6 has none; write it like '6 s'"),
+        ('deadline = "6 m"', "deadline needs a unit convertible to s, but 6 m is in m"),
         ("deadline = 6 h", "line 1.*in quotes"),
         ("deadline = “6 h”", "straight quotes"),
         ('skymap = "C:\\maps\\a.fits"', "single quotes"),
@@ -163,16 +163,19 @@ def test_what_has_no_effect_is_warned_of():
         ("gap = 5", "gap is a share"),
         ('free_pointing = "no"', "free_pointing: give true or false"),
         ('kilonova = "shock"\nluminosity.mean = -16', "kilonova: luminosity chooses"),
-        ("[luminosity]\nmean = -16\nstd = 1", "luminosity has an unknown key, 'std'"),
+        ("[luminosity]\nmean = -16\nstd = 1", "luminosity: unknown key 'std'"),
         ('[[programs]]\nbands = "r"', r"programs\[0\]: it has no observer"),
         ('[[programs]]\nobserver = "ztf"\nband = "r"', "did you mean 'bands'"),
         ('[[programs]]\nobserver = "ztf"\ngap = 0.1', r"programs\[0\]: unknown key 'gap'"),
         ('[[programs]]\nobserver = "ztf"\nvisits = 0', r"programs\[0\].visits must be"),
-        ('[[programs]]\nobserver = "ztf"\nexptime_min.r = "3 kg"', r"exptime_min.r: the unit"),
-        ('[observers.a]\npreset = "ztf"\nslew.readout = 1', "observers.a.slew.readout: 1 has no"),
+        ('[[programs]]\nobserver = "ztf"\nexptime_min.r = "3 kg"', r"exptime_min.r needs a unit"),
+        (
+            '[observers.a]\npreset = "ztf"\nslew.readout = 1',
+            "observers.a.slew.readout needs a unit",
+        ),
         (
             '[[targets]]\nname = "a"\nra = 1\ndec = 2\nexptime = 3',
-            r"targets\[0\].exptime: 3 has no",
+            r"targets\[0\].exptime.* 3 has none",
         ),
         ('[[targets]]\nnmae = "a"', "did you mean 'name'"),
         pytest.param("a = " + "[" * 100_000, "nested", id="arrays"),
@@ -215,7 +218,7 @@ def read_or_refuse(read):
 
 
 @settings(max_examples=100)
-@given(st.sampled_from(list(KEYS)), VALUES)
+@given(st.sampled_from(list(SETTINGS)), VALUES)
 def test_any_value_is_read_or_refused(key, value):
     assert read_or_refuse(lambda: Campaign.of(**{key: value}))
 

@@ -20,10 +20,10 @@ from skyplan import (
     Program,
     SkyplanWarning,
 )
-from skyplan.campaign.settings import KEYS
 from skyplan.cli import COMMANDS, options, schedule
 from skyplan.cli.parsing import Parser
 from skyplan.observers import uvex, ztf
+from skyplan.settings import SETTINGS
 
 pytestmark = pytest.mark.usefixtures("skyplan")
 
@@ -39,7 +39,7 @@ def campaign(flags):
 
 
 def test_every_key_but_the_tables_is_a_flag():
-    assert set(KEYS) - set(vars(parsed("a b"))) == {"programs", "observers", "luminosity"}
+    assert set(SETTINGS) - set(vars(parsed("a b"))) == {"programs", "observers", "luminosity"}
 
 
 @pytest.mark.parametrize(

@@ -143,7 +143,7 @@ def test_version(skyplan):
         ("plot plan.ecsv out.doc", "out.doc"),
         ("animate plan.ecsv map.fits --skymap map.fits", "also an input"),
         (ETC, "give --exptime, --mag or both"),
-        (f"{ETC} --exptime 900", "--exptime: 900 has no unit"),
+        (f"{ETC} --exptime 900", "--exptime needs a unit"),
         (f"{ETC} --exptime 9s --mag 20 --snr 5", "leave out --snr"),
         (f"{ETC} --mag nan", "--mag: "),
         (f"{ETC} --mag 20 --dec -130", "--dec: "),

@@ -59,12 +59,12 @@ def test_toml_as_a_user_writes_it(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("stdev = 1", "has no model; choose from"),
-        ('model = "gauss"', "unknown model, 'gauss'"),
-        ('model = "fixed"', "needs 'magnitude'"),
+        ("stdev = 1", "model is missing; choose from"),
+        ('model = "gauss"', "unknown model 'gauss'; did you mean 'gaussian'"),
+        ('model = "fixed"', "magnitude is missing"),
         ("mean = -16\nMean = -15", "one key twice"),
-        ("bands.r = {mean = -16, sigma = 1}", "luminosity.bands.r has an unknown key, 'sigma'"),
-        ("parts = [{mean = -16}, -15]", r"luminosity.parts\[1\] must be a table"),
+        ("bands.r = {mean = -16, sigma = 1}", "luminosity.bands.r: unknown key 'sigma'"),
+        ("parts = [{mean = -16}, -15]", r"luminosity.parts\[1\]: give a table"),
         ('model = "scipy"\nname = "ttest_ind"', "no continuous distribution"),
         ('model = "scipy"\nname = "triang"\nmode = 1', "c, loc, scale, but got mode"),
         ('file = "absent.csv"', "absent.csv"),
@@ -76,7 +76,7 @@ def test_mistakes_are_named(text, cause):
 
 
 def test_a_description_that_contains_itself():
-    with pytest.raises(InputError, match="nested too deeply"):
+    with pytest.raises(InputError, match="nested over 20 levels"):
         luminosity_from(yaml.safe_load("&a {parts: [*a, *a]}"))
 
 
