@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import re
 from dataclasses import dataclass, field
 from itertools import combinations
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from astropy.coordinates import SkyCoord
 
 from .._core.checks import whole_number
 from .._core.errors import InputError
+from .._core.types import PathLike
 from .footprints import Footprint
 from .footprints.base import check_nside
 
@@ -106,10 +107,15 @@ class FieldGrid:
         return cls.geodesic(b[best], c[best])
 
     @classmethod
-    def read(cls, path: str | PathLike[str] | Table) -> FieldGrid:
+    def read(cls, path: PathLike | Table) -> FieldGrid:
         """Read a table with ``ra``, ``dec`` and, if it has one, ``field_id``.
 
         IDs are integers if all are written as plain integers; otherwise they stay text.
+
+        Parameters
+        ----------
+        path
+            A file or an astropy Table. Positions with no unit are in degrees.
         """
         from .._io.tables import read_table
 
@@ -122,7 +128,7 @@ class FieldGrid:
         try:
             return cls(coords, ids)  # type: ignore[arg-type]
         except InputError as error:
-            name = path if isinstance(path, str | PathLike) else "the table"
+            name = path if isinstance(path, str | os.PathLike) else "the table"
             raise InputError(f"{name}: {error}") from None
 
     @classmethod

@@ -15,11 +15,13 @@ from typing import Any
 import erfa
 import numpy as np
 from astropy import units as u
+from astropy.table import Table
 from astropy.time import Time
 from sgp4.api import SGP4_ERRORS, Satrec
 
 from .._core.clock import DAY_S, J2000_JD, from_clock, instant, label, to_clock
 from .._core.quantities import as_quantity, as_time, offline
+from .._core.types import PathLike
 from .._core.values import Value
 from .._core.vectors import norm
 from ..constraints import InputError, SkyplanWarning
@@ -68,8 +70,16 @@ class TLE(Orbit):
             raise InputError("the TLE does not describe an orbit; copy it again from its source")
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str], representative: bool = False) -> TLE:
-        """Read a text file that holds one element set, with or without a name above it."""
+    def read(cls, path: PathLike, representative: bool = False) -> TLE:
+        """Read a text file that holds one element set, with or without a name above it.
+
+        Parameters
+        ----------
+        path
+            The file.
+        representative
+            As for the class.
+        """
         from .._io.tables import read_text
 
         lines = [line.strip() for line in read_text(path).splitlines()]
@@ -250,10 +260,13 @@ class StateTable(Orbit):
             )
 
     @classmethod
-    def read(cls, source: Any) -> StateTable:
+    def read(cls, source: PathLike | Table) -> StateTable:
         """Read a file or a Table with columns time, x, y, z, and optionally vx, vy, vz.
 
-        Columns without a unit are in km and km/s.
+        Parameters
+        ----------
+        source
+            A path or an astropy Table. Columns without a unit are in km and km/s.
         """
         from .._io.tables import read_table
 

@@ -17,6 +17,7 @@ from ._core.errors import InputError
 from ._core.quantities import is_date
 from .blocks import Block
 from .history import Observations
+from .history.failures import not_in_log
 from .observers.attitude import pointing_angles
 from .plans import Plan
 from .program import Program
@@ -92,13 +93,10 @@ class Arguments:
         if self.earlier_plan is not None and self.start_s is None:
             raise InputError("to carry on from a plan, give the present time: --start, or start=")
         logged = self._joined([each for each in self.past if isinstance(each, Observations)])
-        past = self._joined([each for each in self.past if isinstance(each, Plan)])
-        # A log knows better than a plan what its telescope did, up to its last exposure.
-        for name in np.unique(logged.observer):
-            last_s = (to_clock(logged.start) + logged.duration_s)[logged.observer == name].max()
-            middle_s = to_clock(past.start) + past.duration_s / 2
-            past = past[(past.observer != name) | (middle_s > last_s)]
-        past = logged + past
+        past = logged
+        for plan in (each for each in self.past if isinstance(each, Plan)):
+            made_s = instant(plan._request.time(plan._request.start_s), "start")
+            past += not_in_log(self._joined([plan]), logged, made_s)
         began_s = to_clock(past.start)
         if self.start_s is not None:
             past = past[began_s < self.start_s - SLACK_S]

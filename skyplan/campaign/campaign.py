@@ -141,9 +141,9 @@ class Campaign:
         if self.target is None:
             raise InputError(f"{path} is a log, which names no sky map; give one")
         first = programs[0]
-        return evaluate(
-            search, self.target, visits=first.visits, cadence=first.cadence, snr=first.snr
-        )
+        # What the user leaves unsaid, another planner's file may record.
+        said = [k for k in ("visits", "cadence", "snr") if k in settings or "programs" in settings]
+        return evaluate(search, self.target, **{key: getattr(first, key) for key in said})
 
     def _target_over(self, plan: Plan) -> Target | None:
         """The plan's target with the campaign's changes; None if there are none."""

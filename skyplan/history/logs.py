@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
+from collections import Counter
 from collections.abc import Mapping
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 
 from .._core.clock import to_clock
-from .._core.errors import InputError, SkyplanWarning
+from .._core.errors import InputError
+from .._core.vectors import separation_deg, unit_vectors
 from .._io.tables import UserTable
 from .._io.tables.headings import BAND, EXPTIME, TELESCOPE
-from ..observers import Observer
+from ..observers import GroundObserver, Observer
 from ..observers.presets import PRESETS
+from .failures import Failure
 from .telescopes import band_of, fields_at, find, grid_rows
 
 #: The arguments of `Observations`.
@@ -33,8 +36,15 @@ DEPTH = (
 ROLL = ("roll", "pos_angle", "position_angle", "pa", "rot_sky_pos")
 _TARGET = ("target", "target_name", "object", "name")
 _CHIP = ("rcid", "qid", "quadrant", "quadrant_id", "ccdid", "ccd", "chip", "detector")
-_DONE = ("completed", "complete", "done", "observed", "ok", "good", "success")
-_NOT_DONE = ("planned", "pending", "scheduled", "cancelled", "canceled", "failed", "aborted", "bad")
+_STATUS = ("status", "obs_status", "outcome")
+_DONE = ("completed", "complete", "done", "observed", "ok", "good", "success", "successful")
+_TO_DO = ("planned", "pending", "scheduled", "queued")
+_FAILED = (
+    *("failed", "failure", "fail", "aborted", "cancelled", "canceled", "skipped", "missed"),
+    *("bad", "rejected", "error", "clouded", "expired"),
+)
+#: Degrees by which a pointing may seem to be below the horizon, for refraction and rounding.
+_HORIZON_SLACK_DEG = 1.0
 
 
 def read_plan(table: UserTable, known: Mapping[str, Observer]) -> Columns:
@@ -42,23 +52,100 @@ def read_plan(table: UserTable, known: Mapping[str, Observer]) -> Columns:
     actions = np.strings.lower(table.text("action"))
     valid = np.isin(actions, ["observe", "slew", "downlink"])
     table.require(valid, "action", problem="is not an action; write observe or slew")
-    table = table[actions == "observe"]
-    args = plan_arguments(table)
-    ours = table.has("observer")
-    names = table.text("observer", default="" if ours else str(args.get("mission", "")))
+    table, failed = _by_outcome(table[actions == "observe"])
+    args, ours = plan_arguments(table), table.has("observer")
+    mission = "" if ours else str(args.get("mission", ""))
+    names = table.text("observer", default=mission)
     observers = _observers(table, names, known)
     # Early M4OPT plans give their one band only among the arguments.
-    band = args.get("bandpass", "")
-    band = band[0] if isinstance(band, list) and len(band) == 1 else band
-    bands = table.text(*BAND, default=band if isinstance(band, str) else "")
+    sequence = _visit_bands(args)
+    bands = table.text(*BAND, default=sequence[0] if len(set(sequence)) == 1 else "")
+    camera = observers[mission].camera if mission in observers else None
+    if (
+        camera
+        and len(camera.bands) > 1
+        and not camera.simultaneous
+        and not any([*bands, *sequence])
+    ):
+        table.warn(f"it names no band, so it is taken to be in {camera.bands[0]}")
+        bands = np.full(len(table), camera.bands[0])
     columns = _exposures(table, names, observers, bands, table.quantity(*EXPTIME, unit=u.s).value)
     columns["coords"] = table.coords()
-    return columns if ours else own_names(with_fields(columns))
+    columns["failures"] = failures(failed, failed.text("observer", default=mission), known)
+    if ours:
+        return columns
+    rules = dict.fromkeys([observer.name for observer in observers.values()], _visit_rule(args))
+    return own_names(with_fields(columns)) | {"rules": rules}
 
 
-def warn(message: str) -> None:
-    """Warn of something in a file, on behalf of whoever called `Observations.read`."""
-    warnings.warn(message, SkyplanWarning, stacklevel=5)
+def _visit_bands(args: Mapping[str, Any]) -> list[str]:
+    """The band of each visit that an M4OPT plan makes to a field; empty text if it names none."""
+    bands, visits = args.get("bandpass"), args.get("visits")
+    bands = bands if isinstance(bands, list) and bands else [bands]
+    count = min(visits, 1000) if isinstance(visits, int) and visits > 0 else len(bands)
+    return [band if isinstance(band, str) else "" for band in islice(cycle(bands), count)]
+
+
+def _visit_rule(args: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `evaluate` under which each field of an M4OPT plan has all its visits."""
+    if "visits" not in args:
+        return {}
+    # Visits are counted band by band. The planner has kept its cadence, recorded or not.
+    rule = {"visits": min(Counter(_visit_bands(args)).values()), "cadence": "0 s"}
+    return rule | {key: args[key] for key in ("cadence", "snr") if args.get(key) is not None}
+
+
+def _by_outcome(table: UserTable) -> tuple[UserTable, UserTable]:
+    """The rows that were observed, and those that failed. Rows still to do are in neither."""
+    status = np.strings.lower(table.text(*_STATUS, default="done"))
+    valid = np.isin(status, _DONE + _TO_DO + _FAILED)
+    table.require(valid, *_STATUS, problem="is not a known status; write completed or failed")
+    # The outcome may be a column of yes and no instead, named for either answer.
+    failed = np.isin(status, _FAILED) | table.flags(*_FAILED[:8], "bad", "rejected", default=False)
+    failed |= ~table.flags(*_DONE, default=True)
+    return table[np.isin(status, _DONE) & ~failed], table[failed]
+
+
+def failures(
+    table: UserTable, labels: np.ndarray, known: Mapping[str, Observer]
+) -> tuple[Failure, ...]:
+    """Read failed rows, which may say no more than which field it was, or when."""
+    try:
+        observers = _observers(table, labels, known)
+        timed = table.given(*START)
+        placed = table.given(*FIELD) | table.given("ra") | table.given("target_coord")
+        start_s, look = np.full(len(table), np.nan), np.full((len(table), 3), np.nan)
+        if timed.any():
+            start_s[timed] = to_clock(table[timed].times(*START))
+        if placed.any():
+            look[placed] = unit_vectors(_positions(table[placed], labels[placed], observers))
+        found = []
+        for row, band in enumerate(table.text(*BAND, default="").tolist()):
+            observer = observers[labels[row]]
+            band = band and band_of(observer, band)
+            found.append(Failure(observer.name, tuple(look[row].tolist()), band, start_s[row]))
+    except InputError as error:
+        table.warn(f"its failed rows cannot be read, so they cancel nothing of a plan ({error})")
+        return ()
+    table.warn("failed, but with no field or time to say which exposure", ~timed & ~placed)
+    return tuple(dict.fromkeys(found[row] for row in np.flatnonzero(timed | placed)))
+
+
+def warn_of_the_impossible(table: UserTable, columns: Columns) -> None:
+    """Name the rows that a telescope on the ground cannot have made."""
+    below, by_day = np.zeros((2, len(table)), bool)
+    for label, observer in columns["observers"].items():
+        rows = columns["observer"] == label
+        if isinstance(observer, GroundObserver) and rows.any():
+            _, first, which = np.unique(columns["start"][rows].mjd, True, True)
+            times = columns["start"][rows][first]
+            zenith = observer.zenith(times)
+            zenith_deg = separation_deg(unit_vectors(columns["coords"][rows]), zenith[which])
+            below[rows] = zenith_deg > 90 + _HORIZON_SLACK_DEG
+            by_day[rows] = separation_deg(zenith, observer.sun(times))[which] < 90
+    remedy = "yet it is counted; check the observer, and that the times are in UTC"
+    table.warn(f"the field was below the horizon, {remedy}", below)
+    table.warn(f"the Sun was up, {remedy}", by_day & ~below)
 
 
 def plan_arguments(table: UserTable) -> Mapping[str, Any]:
@@ -70,28 +157,33 @@ def plan_arguments(table: UserTable) -> Mapping[str, Any]:
 def read_log(table: UserTable, known: Mapping[str, Observer]) -> Columns:
     """Read a log, in which a field's ID may stand for its position."""
     table.warn_of_misspellings(START, FIELD, DEPTH, ROLL, EXPTIME, BAND, TELESCOPE, _TARGET)
-    status = np.strings.lower(table.text("status", default="done"))
-    valid = np.isin(status, _DONE + _NOT_DONE)
-    table.require(valid, "status", problem="is not a known status; write completed or failed")
-    table = table[np.isin(status, _DONE)]
+    table, failed = _by_outcome(table)
     depth = table.quantity(*DEPTH, unit=u.mag, default=np.nan).value
     plausible = np.isnan(depth) | ((depth > 0) & (depth < 40))
     table.require(plausible, *DEPTH, problem="is not a limiting magnitude; empty it if unknown")
     duration_s = table.quantity(*EXPTIME, unit=u.s, default=np.nan).value
     if np.any(neither := np.isnan(duration_s) & np.isnan(depth)):
         raise InputError(f"{table.where(int(neither.argmax()))} has no exptime or depth; give one")
-    bands = table.text(*BAND, default="")
-    labels = table.text(*TELESCOPE, default="")
-    if not table.has(*TELESCOPE):
-        # A band such as ztfr names its telescope.
-        for name in PRESETS if len(known) != 1 else ():
-            labels = np.where(np.strings.startswith(np.strings.lower(bands), name), name, labels)
-    columns = _exposures(table, labels, _observers(table, labels, known), bands, duration_s)
+    bands, labels = table.text(*BAND, default=""), _telescope_labels(table, known)
+    observers = _observers(table, labels, known)
+    columns = _exposures(table, labels, observers, bands, duration_s)
+    columns |= {"depth": depth, "coords": _positions(table, labels, observers)}
     if len(table) > 1 and not np.any(columns["start"].mjd % 1):
-        warn(f"{table.name} has dates but no times of day, so each is 00:00 UTC; add a time column")
-    columns["depth"] = depth
-    columns["coords"] = _positions(table, columns)
-    return _merged(table, own_names(with_fields(columns)))
+        table.warn("it has dates but no times of day, so each is 00:00 UTC; add a time column")
+    else:
+        warn_of_the_impossible(table, columns)
+    columns = _merged(table, own_names(with_fields(columns)))
+    return columns | {"failures": failures(failed, _telescope_labels(failed, known), known)}
+
+
+def _telescope_labels(table: UserTable, known: Mapping[str, Observer]) -> np.ndarray:
+    labels = table.text(*TELESCOPE, default="")
+    if not table.has(*TELESCOPE) and len(known) != 1:
+        # A band such as ztfr names its telescope.
+        bands = np.strings.lower(table.text(*BAND, default=""))
+        for name in PRESETS:
+            labels = np.where(np.strings.startswith(bands, name), name, labels)
+    return labels
 
 
 def _observers(
@@ -142,7 +234,7 @@ def _exposures(
     }
 
 
-def _positions(table: UserTable, columns: Columns) -> SkyCoord:
+def _positions(table: UserTable, labels: np.ndarray, observers: Mapping[str, Observer]) -> SkyCoord:
     """Where each row pointed: at its own position if it has one, or else at its field."""
     if table.has(*_CHIP) and not table.has(*FIELD):
         raise InputError(
@@ -157,12 +249,12 @@ def _positions(table: UserTable, columns: Columns) -> SkyCoord:
     if placed.any():
         coords = table[placed].coords()
         ra[placed], dec[placed] = coords.ra.deg, coords.dec.deg
-    for label, observer in columns["observers"].items():
-        rows = ~placed & (columns["observer"] == label)
-        found = grid_rows(observer, columns["field_id"][rows])
+    for label, observer in observers.items():
+        rows = ~placed & (labels == label)
+        found = grid_rows(observer, table.text(*FIELD)[rows])
         problem = f"is not a field of {observer.name}; give ra and dec, or the right grid"
         table[rows].require(found >= 0, *FIELD, problem=problem)
-        if rows.any():
+        if rows.any() and observer.fields is not None:
             centers = observer.fields.coords[found]
             ra[rows], dec[rows] = centers.ra.deg, centers.dec.deg
     return SkyCoord(ra, dec, unit="deg")
@@ -193,10 +285,8 @@ def _merged(table: UserTable, columns: Columns) -> Columns:
         groups.setdefault(same, []).append(row)
     repeated = [rows for rows in groups.values() if len(rows) > 1]
     if repeated and not table.has(*_CHIP):
-        warn(
-            f"{table.where(repeated[0][1])} repeats the time, band and pointing of an earlier "
-            "row; such rows count as one exposure"
-        )
+        again = np.isin(np.arange(len(table)), [row for rows in repeated for row in rows[1:]])
+        table.warn("this repeats an earlier row's time, band and pointing, and counts once", again)
     depth = columns["depth"]
     for rows in repeated:
         if np.isfinite(depth[rows]).any():

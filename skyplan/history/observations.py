@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from os import PathLike
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +13,14 @@ from astropy.time import Time
 from .._core.clock import from_clock, instant, to_clock
 from .._core.errors import InputError
 from .._core.quantities import as_time, offline
+from .._core.types import Instant, PathLike
 from .._io.tables import read_table
 from ..observers import Observer
 from ..observers.attitude import pointing_angles
+from .failures import Failure
 from .logs import read_plan
 from .reader import read_exposures
+from .telescopes import Observers
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -54,6 +56,10 @@ class Observations:
         The name of the block that it served, or ``""``.
     observers
         The observers by name.
+    failures
+        The exposures that a log marks as failed. In replanning they cancel those of the plan.
+    rules
+        By observer, the arguments of `evaluate` that another planner's file records.
     """
 
     observer: np.ndarray = field(default_factory=lambda: np.array(""))
@@ -66,6 +72,8 @@ class Observations:
     depth: np.ndarray = field(default_factory=lambda: np.array(np.nan))
     target: np.ndarray = field(default_factory=lambda: np.array(""))
     observers: Mapping[str, Observer] = field(default_factory=dict)
+    failures: tuple[Failure, ...] = ()
+    rules: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         ra, dec, _ = pointing_angles(self.coords)
@@ -85,7 +93,7 @@ class Observations:
             raise InputError("an exposure has no length; give a positive duration_s, or a depth")
 
     @classmethod
-    def read(cls, path: str | PathLike[str] | Table, observer: Any = None) -> Observations:
+    def read(cls, path: PathLike | Table, observer: Observers | None = None) -> Observations:
         """Read a plan of skyplan's or M4OPT's, an observing log, or a Treasure Map download.
 
         Parameters
@@ -101,12 +109,22 @@ class Observations:
 
     @classmethod
     def from_table(cls, table: Table, observers: Mapping[str, Observer]) -> Observations:
-        """The exposures of a plan's table, as if all had been made."""
+        """The exposures of a plan's table, as if all had been made.
+
+        Parameters
+        ----------
+        table
+            The rows of a plan.
+        observers
+            Its observers, by name.
+        """
         return cls(**read_plan(read_table(table), observers))._in_order()
 
-    def until(self, time: Time | str) -> Observations:
-        """The exposures that had finished by `time`."""
-        return self[to_clock(self.start) + self.duration_s <= instant(time, "time") + _ROUNDING_S]
+    def until(self, time: Instant) -> Observations:
+        """The exposures that had finished by `time`: a Time, or ISO text in UTC."""
+        time_s = instant(time, "time") + _ROUNDING_S
+        failures = tuple(failure for failure in self.failures if not failure.start_s > time_s)
+        return replace(self[to_clock(self.start) + self.duration_s <= time_s], failures=failures)
 
     @offline()
     def describe(self) -> dict[str, Any]:
@@ -127,11 +145,11 @@ class Observations:
     def __len__(self) -> int:
         return len(self.observer)
 
-    def __getitem__(self, index: Any) -> Observations:
+    def __getitem__(self, index: int | slice | Sequence[int] | np.ndarray) -> Observations:
         rows = np.atleast_1d(np.arange(len(self))[index])
         names = (*_TEXT, *_NUMBERS, "coords", "start")
         columns = {name: getattr(self, name)[rows] for name in names}
-        return Observations(observers=self.observers, **columns)
+        return replace(self, **columns)
 
     def __add__(self, other: Observations) -> Observations:
         if not isinstance(other, Observations):
@@ -151,6 +169,8 @@ class Observations:
             coords=SkyCoord(ra, dec, unit="deg"),
             start=from_clock(np.concatenate([to_clock(part.start) for part in both])),
             observers={**other.observers, **self.observers},
+            failures=self.failures + other.failures,
+            rules={**other.rules, **self.rules},
             **columns,
         )
 
@@ -159,9 +179,7 @@ class Observations:
         return f"<Observations: {len(self)} exposures{names and ' by '}{names}>"
 
 
-def observations_from(
-    description: Mapping[str, Any], folder: str | PathLike[str] = "."
-) -> Observations:
+def observations_from(description: Mapping[str, Any], folder: PathLike = ".") -> Observations:
     """Undo `Observations.describe`; files that its observers name are in `folder`."""
     from ..observers.specs import observer_from
 

@@ -6,23 +6,25 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+
+from astropy.table import Table
 
 from .._core.errors import InputError
+from .._core.types import PathLike
 from .._io.tables import UserTable, read_table
 from .._io.tables.headings import BAND, EXPTIME
 from .._io.tables.reading import LIMIT_MB, from_bytes
 from .._io.tables.text import decode, read_bytes
 from ..observers import Observer
 from . import logs, treasuremap
-from .telescopes import by_label
+from .telescopes import Observers, by_label
 
 # A title such as "[draft] night log" is not JSON. A comment or a code fence above JSON is
 # let through, so that the error speaks of JSON.
 _JSON = re.compile(r'(?:(?://|/\*|```).*\n)*\s*(\{\s*["}]|\[\s*["\[\]{])')
 
 
-def read_exposures(source: Any, observer: Any) -> logs.Columns:
+def read_exposures(source: PathLike | Table, observer: Observers | None) -> logs.Columns:
     """Read a file or an astropy table as the arguments of `Observations`."""
     known = by_label(observer)
     is_file = isinstance(source, str | os.PathLike)

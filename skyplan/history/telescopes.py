@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -17,13 +16,16 @@ from ..observers import Observer
 from ..observers.presets import PRESETS
 from ..program import BAND_JOINER
 
+#: An observer or a preset's name; a list of them; or a mapping to them from a file's own labels.
+Observers = Observer | str | Sequence[Observer | str] | Mapping[str, Observer | str]
+
 # ZTF's archive writes zg, zr and zi.
 _BAND_PREFIXES = {"ztf": ("ztf", "z"), "rubin": ("rubin", "lsst")}
 #: A pointing this near a field's centre, in radii of the footprint, is a visit to that field.
 _SAME_FIELD = 0.02
 
 
-def by_label(given: Any) -> dict[str, Observer]:
+def by_label(given: Observers | None) -> dict[str, Observer]:
     """Turn an observer, a preset's name, or a list or mapping of them into a mapping."""
     if isinstance(given, Mapping):
         return {str(label): _as_observer(value) for label, value in given.items()}
@@ -31,7 +33,7 @@ def by_label(given: Any) -> dict[str, Observer]:
     return {observer.name: observer for observer in map(_as_observer, listed)}
 
 
-def _as_observer(value: Any) -> Observer:
+def _as_observer(value: object) -> Observer:
     if isinstance(value, Observer):
         return value
     if isinstance(value, str) and key(value) in PRESETS:

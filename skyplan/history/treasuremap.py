@@ -7,7 +7,6 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -19,7 +18,8 @@ from .._io.tables import UserTable
 from .._io.tables.headings import key
 from .._io.tables.reading import from_astropy
 from ..observers import Observer
-from .logs import Columns, own_names, warn, with_fields
+from .failures import Failure
+from .logs import Columns, failures, own_names, warn_of_the_impossible, with_fields
 from .telescopes import band_of, find
 
 MAX_CHARACTERS = 64_000_000
@@ -70,10 +70,10 @@ def from_json(text: str, name: str) -> UserTable:
 
 def read_pointings(table: UserTable, known: Mapping[str, Observer]) -> Columns:
     """Read the completed pointings, and warn of those that no known observer can account for."""
-    completed = _enumerated(table, "status", STATUSES, "completed") == "completed"
-    if len(table) and not completed.any():
-        warn(f"{table.name} has no completed pointings; planned and cancelled ones do not count")
-    table = table[completed]
+    status = _enumerated(table, "status", STATUSES, "completed")
+    if len(table) and "completed" not in status:
+        table.warn("it has no completed pointings; planned and cancelled ones do not count")
+    cancelled, table = table[status == "cancelled"], table[status == "completed"]
     labels, observers = _instruments(table, known)
     listed = _enumerated(table, "band", BANDS, "other", others=True)
     depth = _depths(table, listed)
@@ -90,7 +90,7 @@ def read_pointings(table: UserTable, known: Mapping[str, Observer]) -> Columns:
         bands.append(None if np.isnan(limit) else ours)
     if left_out:
         reasons = "; ".join(f"{count} {why}" for why, count in left_out.most_common(8))
-        warn(f"{table.name}: {left_out.total()} pointings are left out: {reasons}")
+        table.warn(f"{left_out.total()} pointings are left out: {reasons}")
     keep = np.array([band is not None for band in bands], bool)
     table = table[keep]
     columns = {
@@ -103,7 +103,14 @@ def read_pointings(table: UserTable, known: Mapping[str, Observer]) -> Columns:
         "start": table.times("time"),
         "depth": depth[keep],
     }
-    return own_names(with_fields(columns))
+    warn_of_the_impossible(table, columns)
+    return own_names(with_fields(columns)) | {"failures": _cancelled(cancelled, known)}
+
+
+def _cancelled(table: UserTable, known: Mapping[str, Observer]) -> tuple[Failure, ...]:
+    """The cancelled pointings of the instruments that have observers."""
+    table = table[np.isin(table.text("instrumentid"), list(known))]
+    return failures(_positions(table, "time"), table.text("instrumentid"), known)
 
 
 def _enumerated(
@@ -145,7 +152,8 @@ def _band(observer: Observer, band: str, wave_aa: float) -> str | None:
     """The observer's band of that name, or else the one that holds the wavelength."""
     with suppress(InputError):
         return band_of(observer, band)
-    camera: Any = observer.camera
+    camera = observer.camera
+    assert camera is not None  # Without one, any band will do.
     if np.isnan(wave_aa):
         return camera.bands[0] if band == "other" and len(camera.bands) == 1 else None
     offsets = {
@@ -167,15 +175,15 @@ def _depths(table: UserTable, bands: np.ndarray) -> np.ndarray:
     return np.where((magnitudes > 0) & (magnitudes < 40), magnitudes, np.nan)
 
 
-def _positions(table: UserTable) -> UserTable:
-    """The table, with ra and dec taken from ``POINT(ra dec)`` where it has that."""
+def _positions(table: UserTable, *others: str) -> UserTable:
+    """A table of `others`, and of ra and dec, taken from ``POINT(ra dec)`` where there is one."""
     points = [_POINT.fullmatch(cell) for cell in table.text("position", default="").tolist()]
     parsed = np.array([point is not None for point in points], bool)
     problem = "is not a position; write it like POINT(197.45 -23.38)"
     table.require(
         parsed | (table.given("ra") & ~table.given("position")), "position", problem=problem
     )
-    columns = {}
+    columns = {name: table.text(name, default="").tolist() for name in others}
     for group, name in enumerate(("ra", "dec"), 1):
         plain = zip(points, table.text(name, default="").tolist(), strict=True)
         columns[name] = [point[group] if point else cell for point, cell in plain]

@@ -23,6 +23,8 @@ def summary(plan: Plan) -> str:
     meta, target = plan.table.meta, plan.table.meta["args"]["target"]
     name = "point targets" if target is None else target["skymap"]["name"]
     lines = [f"Plan for {name}, from {meta['args']['event_time'][:19]} UTC"]
+    if target is not None:
+        lines += [f"  Note: {note}." for note in target["skymap"].get("notes", ())]
     if meta["reason"]:
         lines.append(f"  Nothing to observe. {meta['reason']}.")
     for program in dict.fromkeys(plan.exposures["program"].tolist()):

@@ -13,6 +13,7 @@ from astropy.time import Time
 from .._core.checks import positive_quantity, whole_number
 from .._core.errors import InputError
 from .._core.quantities import as_quantity, as_time
+from .._core.types import Duration, Instant
 from .._core.vectors import unit_vectors
 from ..history import Observations
 from ..sky import Samples, SkyMap
@@ -20,7 +21,7 @@ from ..target import Target
 from .resolution import Resolution
 from .search import Search, deepest, probability
 from .source import Source
-from .visits import Rule
+from .visits import Exposures, Rule
 
 
 @dataclass(frozen=True)
@@ -95,26 +96,45 @@ def evaluate(
     observations: Observations,
     target: Target | SkyMap,
     *,
-    visits: int = 2,
-    cadence: Any = "30 min",
-    snr: float = 5.0,
-    event_time: Any = None,
+    visits: int | None = None,
+    cadence: Duration | None = None,
+    snr: float | None = None,
+    event_time: Instant | None = None,
 ) -> Evaluation:
     """Score a finished search: how likely was it to find the source?
 
     A field counts in a band if it had `visits` exposures there, at least `cadence` apart. Depths
     are those that the log measured, and otherwise the model's. For a plan, see `Plan.evaluate`.
+
+    Parameters
+    ----------
+    observations, target
+        The exposures, and what they looked for.
+    visits, cadence, snr
+        What a field needs, and the signal-to-noise ratio of a detection. By default what an M4OPT
+        plan records, and otherwise 2, 30 min and 5.
+    event_time
+        Replaces the map's.
     """
     if not isinstance(observations, Observations):
         raise InputError("evaluate takes Observations; make them with Observations.read")
     target = as_target(target)
-    rule = Rule(
+    event_time = event_time_of(target, event_time)
+    asked = {"visits": visits, "cadence": cadence, "snr": snr}
+    given = {key: value for key, value in asked.items() if value is not None}
+    sets: list[tuple[Exposures, Rule]] = []
+    for name in np.unique(observations.observer):
+        rule = _rule(**{**observations.rules.get(name, {}), **given})
+        sets += Search.of(observations[observations.observer == name], event_time, others=rule).sets
+    return Evaluation.of(Search(tuple(sets)), target)
+
+
+def _rule(visits: int = 2, cadence: Duration = "30 min", snr: float = 5.0) -> Rule:
+    return Rule(
         whole_number(visits, "visits"),
         float(positive_quantity(cadence, u.s, "cadence", zero=True).value),
         float(positive_quantity(snr, u.one, "snr")),
     )
-    search = Search.of(observations, event_time_of(target, event_time), others=rule)
-    return Evaluation.of(search, target)
 
 
 def as_target(target: Any) -> Target:

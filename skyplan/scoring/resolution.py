@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core.errors import SkyplanWarning
 from ..sky import Samples, SkyMap
+from ..sky.healpix import order_of_nside
 from ..target import Channel, Target
 
 #: Points wanted in the smallest footprint, at the edge of the 50% region.
@@ -49,6 +50,8 @@ class Resolution:
                 SkyplanWarning,
                 stacklevel=2,
             )
+        if nside is not None and unmerged:
+            skymap.cells.require_room(order_of_nside(nside), bands=len(channels))
         return cls(count, nside)
 
     def samples(self, skymap: SkyMap) -> Samples:

@@ -11,7 +11,7 @@ DEEPEST = 20
 MOST_TYPES = 2000
 
 
-def decode_avro(data: bytes) -> Any:
+def decode_avro(data: bytes) -> object:
     """The first record of an Avro container."""
     import fastavro
 

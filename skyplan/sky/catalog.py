@@ -13,6 +13,7 @@ from astropy.coordinates import SkyCoord
 from numpy.typing import NDArray
 
 from .._core.errors import InputError
+from .._core.types import PathLike
 from .reader import file_digest
 
 if TYPE_CHECKING:
@@ -46,11 +47,16 @@ class GalaxyCatalog:
     digest: str | None = None
 
     @classmethod
-    def read(cls, source: str | os.PathLike[str] | Table) -> GalaxyCatalog:
+    def read(cls, source: PathLike | Table) -> GalaxyCatalog:
         """Read a table of ``ra``, ``dec``, and ``distance`` (Mpc by default) or ``redshift``.
 
         A redshift is used, with the Planck 2018 cosmology, where there is no distance.
         ``name`` and ``weight`` (such as stellar mass; not a magnitude or logarithm) are optional.
+
+        Parameters
+        ----------
+        source
+            A path or an astropy Table.
         """
         from .._io.tables import read_table
 

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core.errors import InputError
+from .._core.memory import available_bytes
 from . import healpix
 from .distances import tidy_moments
 
 COARSEST_SAMPLE_ORDER = 5
 MOST_SAMPLES = 13_000_000  # The whole sky at nside 1024.
+# What planning takes for each sample in each band: 230 to 310 bytes, measured at nside 2048-4096.
+BYTES_PER_SAMPLE = 300
 NEGLIGIBLE = 1e-9
 
 
@@ -48,7 +51,7 @@ class Cells:
     def __len__(self) -> int:
         return len(self.start)
 
-    def __getitem__(self, index: Any) -> Cells:
+    def __getitem__(self, index: NDArray | slice) -> Cells:
         distance = None if self.distance is None else self.distance[:, index]
         return Cells(self.order[index], self.start[index], self.probability[index], distance)
 
@@ -135,16 +138,40 @@ class Cells:
         roots = self._support(COARSEST_SAMPLE_ORDER).start
         return self.regrid(*healpix.subdivide(too_probable, COARSEST_SAMPLE_ORDER, roots))
 
+    def _pixel_count(self, order: int) -> int:
+        """How many cells `flattened` makes, found without making them."""
+        support = self._support(min(order, COARSEST_SAMPLE_ORDER))
+        support_span = healpix.span(support.order[0])
+        first, stop, _ = support._overlap(self.order, self.start)
+        # A cell inside the support counts itself, and a larger one the support's cells in it.
+        inside = (stop > first) & (self.order >= support.order[0])
+        spanned = np.where(inside, healpix.span(self.order), (stop - first) * support_span)
+        fine = inside & (self.order > order)
+        span = healpix.span(order)
+        return int((spanned[~fine] // span).sum()) + len(np.unique(self.start[fine] // span))
+
+    def require_room(self, order: int, bands: int = 1) -> None:
+        """Refuse an order whose pixels are too many to plan on, in so many bands."""
+        count, room = self._pixel_count(order), available_bytes()
+        need = count * bands * BYTES_PER_SAMPLE
+        excess = max(need / max(room, 1), count / MOST_SAMPLES)
+        if excess > 1:
+            cost = f"needs about {need / 1e9:.3g} GB, and {room / 1e9:.3g} GB can be had"
+            if need <= room or count > MOST_SAMPLES:
+                cost = f"is over {MOST_SAMPLES:,} pixels"
+            coarser = max(order - math.ceil(math.log(excess, 4)), 0)
+            raise InputError(
+                f"nside {1 << order} cuts this map into {count:,} pixels, which {cost}; "
+                f"give at most {1 << coarser}, or none to let the resolution follow the map",
+                path="nside",
+            )
+
     def flattened(self, order: int) -> Cells:
         """Cells all of one order."""
+        self.require_room(order)
         coarse = min(order, COARSEST_SAMPLE_ORDER)
         start = self._support(coarse).start
         for finer in range(coarse + 1, order + 1):
-            if 4 * len(start) > MOST_SAMPLES:
-                raise InputError(
-                    f"nside {1 << order} cuts this map into over {MOST_SAMPLES:,} pixels; "
-                    f"give at most {1 << finer - 1}, or none to let the resolution follow the map"
-                )
             start = (start[:, None] + np.arange(4) * healpix.span(finer)).ravel()
             first, stop, _ = self._overlap(finer, start)
             start = start[stop > first]

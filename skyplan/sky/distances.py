@@ -3,6 +3,9 @@
 Files hold the ansatz of Singer et al. (2016), p(r) ∝ r² exp(-(r - μ)² / 2σ²). Maps keep its
 mean and standard deviation, which can be merged. Planning uses the log-normal with those moments.
 An unknown distance has an infinite mean and no spread.
+
+`ligo.skymap.distance` has the same conversions. It takes 0.4 s to import, which every plan would
+pay; its inverse is 20 times slower, and gives no distance where the spread is zero or over 58%.
 """
 
 from __future__ import annotations

@@ -1,16 +1,22 @@
-"""HEALPix FITS files: multi-order, flat, partial-sky and MOC."""
+"""HEALPix FITS files: multi-order, flat, partial-sky and MOC.
+
+ligo.skymap writes them, but its reader cannot open IceCube's maps, ignores COORDSYS, and holds a
+flat map whole.
+"""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from astropy import units as u
-from astropy.io import fits
+from astropy.table import Table
 from astropy.time import Time
+from astropy_healpix import level_ipix_to_uniq
 from numpy.typing import NDArray
 
 from .._core.errors import InputError, SkyplanWarning
@@ -89,7 +95,7 @@ def _read_probabilities(table: FitsTable, ordering: str) -> Cells:
     per_sr = _unit(table, names[0], u.sr**-1) if names[0] == "PROBDENSITY" else None
     partial = False
 
-    def block(columns: list[NDArray], order: Any) -> NDArray:
+    def block(columns: list[NDArray], order: NDArray | int) -> NDArray:
         nonlocal partial
         values = np.array(columns, np.result_type(np.float32, *columns))
         blank = pixels.is_blank(values[0])
@@ -170,49 +176,40 @@ def _event_time(header: dict[str, Any]) -> Time | None:
 
 
 @offline()
-def to_fits(cells: Cells, event_time: Time | None, name: str) -> fits.HDUList:
-    """A multi-order file in the LIGO/Virgo/KAGRA format."""
+def write_fits(path: Path, cells: Cells, event_time: Time | None, name: str) -> None:
+    """Write a multi-order file in the LIGO/Virgo/KAGRA format."""
+    with warnings.catch_warnings(action="ignore"):  # It trips its own dependencies' deprecations.
+        from ligo.skymap.io import write_sky_map
+
     order, start = healpix.cut_at(np.append(cells.start, cells.end))
     filled = np.isin(start, cells.start)
     if cells.probability.sum() < 1 - SUM_TOLERANCE:
         # Other readers expect the whole sphere, but gaps are what marks a map as partial.
         order, start, filled = order[filled], start[filled], filled[filled]
 
-    def column(name: str, values: NDArray, unit: str, empty: float, where: NDArray) -> fits.Column:
-        array = np.full(len(start), empty, float)
-        array[where] = values
-        return fits.Column(name, "D", unit, array=array)
+    table = Table(
+        {"UNIQ": level_ipix_to_uniq(order.astype(np.int64), start // healpix.span(order))}
+    )
 
-    uniq = (4 << 2 * order.astype(np.int64)) + start // healpix.span(order)
+    def add(name: str, values: NDArray, unit: str, empty: float, where: NDArray) -> None:
+        table[name] = np.full(len(start), empty, float) * u.Unit(unit)
+        table[name][where] = values
+
     density = cells.probability / (cells.area_deg2 * u.deg.to(u.rad) ** 2)
-    columns = [
-        fits.Column("UNIQ", "K", array=uniq),
-        column("PROBDENSITY", density, "sr-1", 0, filled),
-    ]
+    add("PROBDENSITY", density, "sr-1", 0, filled)
     if cells.distance is not None:
         known = np.isfinite(cells.distance[0])
         mean, stdev = cells.distance[:, known]
         mu, sigma, log_norm = moments_to_ansatz(mean, stdev)
         where = np.flatnonzero(filled)[known]
-        columns += [
-            column("DISTMU", mu, "Mpc", np.inf, where),
-            column("DISTSIGMA", sigma, "Mpc", 1.0, where),
-            column("DISTNORM", np.exp(log_norm), "Mpc-2", 0.0, where),
-            # The ansatz cannot express every distance, so the moments go along too.
-            column("DISTMEAN", mean, "Mpc", np.inf, where),
-            column("DISTSTD", stdev, "Mpc", 1.0, where),
-        ]
-    table = fits.BinTableHDU.from_columns(columns)
-    table.header.update(
-        PIXTYPE="HEALPIX",
-        ORDERING="NUNIQ",
-        COORDSYS="C",
-        MOCORDER=int(order.max()),
-        INDXSCHM="EXPLICIT",
-        OBJECT="".join(c if " " <= c <= "~" else "?" for c in name),
-        CREATOR="skyplan",
-    )
+        add("DISTMU", mu, "Mpc", np.inf, where)
+        add("DISTSIGMA", sigma, "Mpc", 1, where)
+        add("DISTNORM", np.exp(log_norm), "Mpc-2", 0, where)
+        # The ansatz cannot express every distance, so the moments go along too.
+        add("DISTMEAN", mean, "Mpc", np.inf, where)
+        add("DISTSTD", stdev, "Mpc", 1, where)
+    table.meta["objid"] = "".join(c if " " <= c <= "~" else "?" for c in name)
+    table.meta["creator"] = "skyplan"
     if event_time is not None:
-        table.header["DATE-OBS"] = Time(event_time, precision=6).utc.isot
-        table.header["MJD-OBS"] = event_time.utc.mjd
-    return fits.HDUList([fits.PrimaryHDU(), table])
+        table.meta["gps_time"] = event_time.gps
+    write_sky_map(str(path), table)

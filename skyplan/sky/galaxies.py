@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import os
 import warnings
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
@@ -14,6 +13,7 @@ from astropy.coordinates import SkyCoord
 from numpy.typing import NDArray
 
 from .._core.errors import InputError, SkyplanWarning
+from .._core.types import PathLike
 from .._core.vectors import sky_coords, unit_vectors
 from . import healpix
 from .catalog import GalaxyCatalog
@@ -22,7 +22,7 @@ from .samples import Samples
 from .skymap import SkyMap
 
 if TYPE_CHECKING:
-    from astropy.table import QTable
+    from astropy.table import QTable, Table
 
     from ..observers.grids import FieldGrid
 
@@ -101,7 +101,9 @@ class GalaxyMap(SkyMap):
         return np.where(posterior > NEGLIGIBLE, posterior, 0)
 
     @classmethod
-    def of(cls, skymap: SkyMap, catalog: Any, completeness: float) -> GalaxyMap:
+    def of(
+        cls, skymap: SkyMap, catalog: GalaxyCatalog | Table | PathLike, completeness: float
+    ) -> GalaxyMap:
         if not isinstance(catalog, GalaxyCatalog):
             catalog = GalaxyCatalog.read(catalog)
         values = {field.name: getattr(skymap, field.name) for field in fields(SkyMap)}
@@ -150,7 +152,9 @@ class GalaxyMap(SkyMap):
         np.add.at(flat, healpix.locate(self._hosts.xyz) // span, self._hosts.probability)
         return flat
 
-    def draw(self, n: int, rng: Any = None) -> tuple[SkyCoord, u.Quantity]:
+    def draw(
+        self, n: int, rng: np.random.Generator | int | None = None
+    ) -> tuple[SkyCoord, u.Quantity]:
         rng = np.random.default_rng(rng)
         coords, distance = super().draw(n, rng)
         xyz, hosted = unit_vectors(coords), rng.random(n) < self.completeness
@@ -164,7 +168,7 @@ class GalaxyMap(SkyMap):
         catalog = {} if path is None else {"path": path, "digest": digest}
         return super().describe() | {"catalog": catalog, "completeness": float(self.completeness)}
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: PathLike) -> None:
         """Refuse: a HEALPix file has no place for the galaxies."""
         raise InputError(f"{path}: a FITS map cannot hold galaxies; write the unweighted map")
 

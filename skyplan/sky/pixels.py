@@ -133,6 +133,7 @@ def from_listed(order: NDArray, index: NDArray, block: NDArray, moments: Moments
 
 def split_uniq(uniq: NDArray) -> tuple[NDArray, NDArray]:
     """The order and NESTED index in a UNIQ number, 4 ** (order + 1) + index."""
+    # astropy_healpix finds the order by a logarithm, which rounding upsets at the deepest ones.
     if uniq.dtype.kind not in "iu" or np.any((uniq < 4) | (uniq >= 1 << 62)):
         raise InputError("its UNIQ column does not hold HEALPix cell numbers")
     uniq, firsts = uniq.astype(np.int64), 4 << 2 * np.arange(healpix.DEEPEST + 1)

@@ -10,7 +10,7 @@ import json
 import re
 import zlib
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, cast
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from .avro import decode_avro
 from .fitsmap import read_fits
 from .fitstable import MOST_BYTES
 from .localization import Localization
-from .notices import read_igwn, read_voevent
+from .notices import read_igwn
+from .voevent import read_voevent
 
 MOST_NOTICE_BYTES = 32 << 20
 FITS_MAGIC = b"SIMPLE  ="
@@ -96,7 +97,7 @@ def _read_stream(stream: IO[bytes]) -> Localization:
     raise InputError("not a sky map; give a HEALPix FITS file, a MOC, an IGWN notice or a VOEvent")
 
 
-def _decode_json(text: str) -> Any:
+def _decode_json(text: str) -> object:
     # A notice has a few dozen containers. Counting them first bounds both depth and memory.
     if text.count("[") + text.count("{") > 500:
         raise InputError("not a notice: its JSON is nested too deeply or has too many parts")
@@ -106,7 +107,7 @@ def _decode_json(text: str) -> Any:
         raise InputError(f"this JSON is truncated or damaged ({error})") from None
 
 
-def _json_moc_as_text(moc: dict[str, Any]) -> str:
+def _json_moc_as_text(moc: dict[str, list[int]]) -> str:
     if not all(isinstance(cells, list) for cells in moc.values()):
         raise InputError("not a MOC: each order must have a list of cells")
     return " ".join(f"{order}/ {' '.join(map(repr, cells))}" for order, cells in moc.items())

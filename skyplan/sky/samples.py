@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 from astropy.coordinates import SkyCoord
@@ -53,7 +52,7 @@ class Samples:
     def __len__(self) -> int:
         return len(self.probability)
 
-    def __getitem__(self, index: Any) -> Samples:
+    def __getitem__(self, index: NDArray | slice) -> Samples:
         return Samples(*(getattr(self, field.name)[index] for field in fields(self)))
 
     @property

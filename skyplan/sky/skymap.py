@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import os
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -14,20 +16,28 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from numpy.typing import ArrayLike, NDArray
 
-from .._core.errors import InputError
+from .._core.errors import InputError, SkyplanWarning
 from .._core.files import atomic_write
 from .._core.quantities import as_quantity, as_time, offline
+from .._core.types import Angle, Instant, PathLike, QuantityLike
 from .._core.vectors import sky_coords, unit_vectors
 from . import healpix, pixels
 from .cells import MOST_SAMPLES, Cells
 from .distances import ansatz_to_moments, modulus_moments
-from .fitsmap import to_fits
+from .fitsmap import write_fits
+from .localization import Localization
 from .reader import file_digest, read_localization
 from .samples import Samples
-from .shapes import gaussian_ellipse
+from .shapes import Ellipse, gaussian_mixture
 
 if TYPE_CHECKING:
+    from astropy.table import Table
+
+    from .catalog import GalaxyCatalog
     from .galaxies import GalaxyMap
+
+#: One distance, or a mean and a standard deviation.
+Distance = QuantityLike | Sequence[QuantityLike]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +56,8 @@ class SkyMap:
         The absolute path of the file that the map was read from, if any.
     digest
         The SHA-256 of that file, or of the values that the map was made from.
+    notes
+        What a reader of the plan should know of the map, such as an error that was added to it.
     """
 
     cells: Cells
@@ -54,9 +66,12 @@ class SkyMap:
     event_time: Time | None = None
     path: str | None = None
     _recipe: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @staticmethod
-    def read(path: str | os.PathLike[str], event_time: Any = None, distance: Any = None) -> SkyMap:
+    def read(
+        path: PathLike, event_time: Instant | None = None, distance: Distance | None = None
+    ) -> SkyMap:
         """Read a HEALPix FITS map, a MOC, an IGWN notice or a VOEvent.
 
         Parameters
@@ -69,21 +84,39 @@ class SkyMap:
             A distance, or a mean and a standard deviation, to replace the file's.
         """
         file = Path(os.path.expanduser(path))
-        cells, time, name = read_localization(file)
-        name = name or file.name.split(".")[0]
-        skymap = SkyMap(cells, name, file_digest(file), time, str(file.resolve()), {"kind": "file"})
+        found = read_localization(file)
+        name = found.name or file.name.split(".")[0]
+        if found.alert is not None and found.alert.is_retraction:
+            raise InputError(f"{file}: this notice is a retraction of {name}: nothing to follow up")
+        if found.cells is None:
+            raise InputError(f"{file}: {found.why_no_map}")
+        cautions = _cautions(found)
+        for caution in cautions:
+            warnings.warn(f"{name}: {caution}", SkyplanWarning, stacklevel=2)
+        origin = file_digest(file), found.event_time, str(file.resolve()), {"kind": "file"}
+        skymap = SkyMap(found.cells, name, *origin, notes=(*cautions, *found.notes))
         return skymap._given(event_time, distance)
 
     @staticmethod
     def circle(
         center: SkyCoord,
-        radius: Any,
+        radius: Angle,
         *,
         level: float = 0.9,
-        event_time: Any = None,
-        distance: Any = None,
+        event_time: Instant | None = None,
+        distance: Distance | None = None,
     ) -> SkyMap:
-        """A Gaussian error circle that holds `level` of the probability within `radius`."""
+        """A Gaussian error circle that holds `level` of the probability within `radius`.
+
+        Parameters
+        ----------
+        center, radius
+            The position, and an angle such as ``"3 arcmin"``.
+        level
+            A probability between 0 and 1.
+        event_time, distance
+            As for `read`.
+        """
         radius = _scalar(radius, u.deg, "radius") * u.deg
         skymap = SkyMap.ellipse(center, radius, radius, level=level)
         return replace(skymap, name="error circle")._given(event_time, distance)
@@ -91,17 +124,26 @@ class SkyMap:
     @staticmethod
     def ellipse(
         center: SkyCoord,
-        major: Any,
-        minor: Any,
-        angle: Any = 0 * u.deg,
+        major: Angle,
+        minor: Angle,
+        angle: Angle = 0 * u.deg,
         *,
         level: float = 0.9,
-        event_time: Any = None,
-        distance: Any = None,
+        event_time: Instant | None = None,
+        distance: Distance | None = None,
     ) -> SkyMap:
         """A Gaussian error ellipse that holds `level` of the probability.
 
-        `major` and `minor` are its semi-axes, and `angle` turns the first east of ICRS north.
+        Parameters
+        ----------
+        center
+            The position.
+        major, minor, angle
+            Angles: the semi-axes, and how far the first is turned east of ICRS north.
+        level
+            A probability between 0 and 1.
+        event_time, distance
+            As for `read`.
         """
         if not (isinstance(center, SkyCoord) and center.isscalar):
             raise InputError("center must be one SkyCoord")
@@ -117,20 +159,21 @@ class SkyMap:
         }
         digest = hashlib.sha256(repr(shape).encode()).hexdigest()
         recipe = {"kind": "ellipse", **shape}
-        skymap = SkyMap(gaussian_ellipse(**shape), "error ellipse", digest, _recipe=recipe)
+        cells = gaussian_mixture([(1, Ellipse(**shape))])
+        skymap = SkyMap(cells, "error ellipse", digest, _recipe=recipe)
         return skymap._given(event_time, distance)
 
     @staticmethod
     def from_healpix(
         probability: ArrayLike,
-        distmu: Any = None,
-        distsigma: Any = None,
+        distmu: ArrayLike | None = None,
+        distsigma: ArrayLike | None = None,
         *,
         nest: bool,
         frame: str = "icrs",
         name: str = "HEALPix array",
-        event_time: Any = None,
-        distance: Any = None,
+        event_time: Instant | None = None,
+        distance: Distance | None = None,
     ) -> SkyMap:
         """Make a map from whole-sky HEALPix arrays.
 
@@ -144,6 +187,10 @@ class SkyMap:
             True for NESTED, False for RING. An array cannot tell, so there is no default.
         frame
             "icrs", "galactic" or "ecliptic".
+        name
+            What plans call the event.
+        event_time, distance
+            As for `read`.
         """
         weights: NDArray = np.asarray(np.ma.filled(np.ma.asarray(probability, float), 0))
         weights = np.where(pixels.is_blank(weights), 0, weights)
@@ -170,7 +217,7 @@ class SkyMap:
         skymap = SkyMap(cells, name, digest.hexdigest(), _recipe={"kind": "array"})
         return skymap._given(event_time, distance)
 
-    def _given(self, event_time: Any, distance: Any) -> Self:
+    def _given(self, event_time: Instant | None, distance: Distance | None) -> Self:
         skymap = self if event_time is None else self.with_event_time(event_time)
         if distance is None:
             return skymap
@@ -181,16 +228,22 @@ class SkyMap:
         return skymap.with_distance(*values)
 
     @offline()
-    def with_event_time(self, time: Any) -> Self:
-        """A copy with this trigger time."""
+    def with_event_time(self, time: Instant) -> Self:
+        """A copy with this trigger `time`: a Time, or ISO text in UTC."""
         time = as_time(time, "event_time")
         if not time.isscalar:
             raise InputError(f"event_time takes one time, not {time.size}")
         recipe = self._recipe | {"event_time": str(Time(time, precision=9).isot)}
         return replace(self, event_time=time, _recipe=recipe)
 
-    def with_distance(self, mean: Any, stdev: Any = 0) -> Self:
-        """A copy with this luminosity distance in every direction."""
+    def with_distance(self, mean: QuantityLike, stdev: QuantityLike | float = 0) -> Self:
+        """A copy with this luminosity distance in every direction.
+
+        Parameters
+        ----------
+        mean, stdev
+            Lengths, such as ``"40 Mpc"``. By default the distance is exact.
+        """
         exact = isinstance(stdev, int | float) and stdev == 0
         moments = [
             _scalar(mean, u.Mpc, "distance"),
@@ -202,7 +255,9 @@ class SkyMap:
         recipe = self._recipe | {"distance_mpc": moments}
         return replace(self, cells=replace(self.cells, distance=distance), _recipe=recipe)
 
-    def weighted_by(self, catalog: Any, completeness: float) -> GalaxyMap:
+    def weighted_by(
+        self, catalog: GalaxyCatalog | Table | PathLike, completeness: float
+    ) -> GalaxyMap:
         """Move a share of the probability onto the galaxies of a catalog.
 
         Parameters
@@ -239,7 +294,7 @@ class SkyMap:
         """The area of the smallest region that holds `level` of the probability."""
         return self._credible(level)[0] * u.deg**2
 
-    def density_at(self, level: ArrayLike) -> Any:
+    def density_at(self, level: ArrayLike) -> NDArray:
         """The probability per square degree at the edge of that region, as a plain number."""
         return self._credible(level)[1]
 
@@ -284,7 +339,9 @@ class SkyMap:
             raise InputError(f"a map can be cut into 1 to {MOST_SAMPLES:,} samples, not {count}")
         return Samples.of_cells(self.cells.balanced(count))
 
-    def draw(self, n: int, rng: Any = None) -> tuple[SkyCoord, u.Quantity]:
+    def draw(
+        self, n: int, rng: np.random.Generator | int | None = None
+    ) -> tuple[SkyCoord, u.Quantity]:
         """Draw `n` sources at random: their positions and log-normal distances.
 
         `rng` is a seed or a NumPy generator. A distance is infinite where the map has none.
@@ -299,19 +356,30 @@ class SkyMap:
     def describe(self) -> dict[str, Any]:
         """Plain values from which `skymap_from` gets the same map back."""
         path = {} if self.path is None else {"path": self.path}
-        return {**self._recipe, **path, "name": self.name, "digest": self.digest}
+        notes = {"notes": list(self.notes)} if self.notes else {}
+        return {**self._recipe, **path, **notes, "name": self.name, "digest": self.digest}
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: PathLike) -> None:
         """Save as a multi-order FITS file. An existing file is replaced only on success."""
         with atomic_write(path) as draft:
-            to_fits(self.cells, self.event_time, self.name).writeto(draft, overwrite=True)
+            write_fits(draft, self.cells, self.event_time, self.name)
 
     def __repr__(self) -> str:
         kind = "3D" if self.has_distance else "2D"
         return f"<SkyMap {self.name}: {kind}, 90% in {self.area().value:.5g} deg2>"
 
 
-def _scalar(value: Any, unit: u.UnitBase, name: str) -> float:
+def _cautions(found: Localization) -> list[str]:
+    """What should make one think twice before pointing a telescope."""
+    cautions = list(found.guesses)
+    if found.alert is not None and found.alert.is_test:
+        cautions.append("this is a mock or test notice, not a real event")
+    if found.alert is not None and found.alert.doubts:
+        cautions.append(f"this event may not be real: {'; '.join(found.alert.doubts)}")
+    return cautions
+
+
+def _scalar(value: QuantityLike | float, unit: u.UnitBase, name: str) -> float:
     quantity = as_quantity(value, unit, name)
     if not (quantity.isscalar and np.isfinite(quantity)):
         raise InputError(f"{name} takes one finite value, not {value}")

@@ -20,7 +20,15 @@ DENSE_KNOTS_S = np.append(0, np.geomspace(1, 3e7, 870))
 
 @dataclass(frozen=True)
 class Band:
-    """One observer's bandpass, as source models see it."""
+    """One observer's bandpass, as source models see it.
+
+    Parameters
+    ----------
+    observer, name
+        The names of the observer and of its band.
+    wavelength_aa
+        The band's mean wavelength, in ångströms.
+    """
 
     observer: str
     name: str

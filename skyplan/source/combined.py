@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core.errors import InputError
 from .brightness import Band, Brightness
@@ -33,7 +34,7 @@ def require_distinct(names: Iterable[str]) -> None:
             )
 
 
-def _require_model(value: Any, name: str) -> None:
+def _require_model(value: object, name: str) -> None:
     if not isinstance(value, Luminosity):
         raise InputError(
             f"{name} must be a source model, such as GaussianLuminosity(-16, 1), "
@@ -105,7 +106,7 @@ class LuminosityMixture(Luminosity):
     """
 
     parts: Sequence[Luminosity]
-    weights: Any = None
+    weights: Sequence[float] | NDArray | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.parts, Sequence) and self.parts):
@@ -131,8 +132,8 @@ class LuminosityMixture(Luminosity):
         return members
 
     def _shares(self) -> list[tuple[float, Luminosity]]:
-        total = sum(self.weights)
-        return [(w / total, part) for w, part in zip(self.weights, self.parts, strict=True) if w]
+        shares = np.asarray(self.weights) / np.sum(np.asarray(self.weights))
+        return [pair for pair in zip(shares.tolist(), self.parts, strict=True) if pair[0]]
 
     def _shape(self) -> Hashable:
         shapes = {part._shape() for _, part in self._shares()}
@@ -155,4 +156,4 @@ class LuminosityMixture(Luminosity):
 
     def describe(self) -> dict[str, Any]:
         parts = [part.describe() for part in self.parts]
-        return {"model": "mixture", "parts": parts, "weights": list(self.weights)}
+        return {"model": "mixture", "parts": parts, "weights": np.asarray(self.weights).tolist()}

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from astropy import units as u
+from astropy.table import Table
 from numpy.typing import NDArray
 
 from .._core.bands import AB_MINUS_VEGA
 from .._core.checks import positive_quantity
 from .._core.errors import InputError
 from .._core.quantities import as_time, offline
+from .._core.types import Instant, PathLike, QuantityLike
 from .._io.tables import UserTable, read_table
 from .._io.tables.headings import Heading, key, matches
 
@@ -58,7 +60,9 @@ class Points:
     scatter: NDArray
 
 
-def read_points(source: Any, event_time: Any, distance: Any) -> tuple[str, list[Points]]:
+def read_points(
+    source: PathLike | Table, event_time: Instant | None, distance: QuantityLike | None
+) -> tuple[str, list[Points]]:
     """The table's name, and each model in it, in AB absolute magnitudes."""
     table = read_table(source, [AGE + DATE])
     age = _ages(table, event_time)
@@ -81,7 +85,7 @@ def read_points(source: Any, event_time: Any, distance: Any) -> tuple[str, list[
 
 
 @offline()
-def _ages(table: UserTable, event_time: Any) -> u.Quantity:
+def _ages(table: UserTable, event_time: Instant | None) -> u.Quantity:
     relative = table.has(*AGE[:3]) or (table.has(*AGE) and event_time is None)
     if relative:
         age = table.quantity(*AGE, unit=u.day)
@@ -190,7 +194,7 @@ def _series(table: UserTable, parameters: list[str]) -> list[tuple[str, NDArray,
     return series
 
 
-def _magnitudes(table: UserTable, name: str, errors: Any) -> tuple[NDArray, NDArray]:
+def _magnitudes(table: UserTable, name: str, errors: Sequence[str]) -> tuple[NDArray, NDArray]:
     """A column of magnitudes, NaN where it is empty, and which of them are upper limits."""
     marked = np.isin(table.text(name).astype("U1"), ["<", ">", "≤", "≥"])
     values = np.zeros(len(table))
@@ -215,7 +219,9 @@ def _to_ab(table: UserTable, name: str, bands: NDArray) -> NDArray:
     return np.where(vega, offset, 0)
 
 
-def _distance_modulus(name: str, band: NDArray, magnitude: NDArray, distance: Any) -> float:
+def _distance_modulus(
+    name: str, band: NDArray, magnitude: NDArray, distance: QuantityLike | None
+) -> float:
     apparent = not set(band[magnitude <= APPARENT_MAG]) >= set(band[np.isfinite(magnitude)])
     if distance is None:
         if apparent:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy import units as u
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._core.errors import InputError
 from .._core.quantities import as_quantity, as_seconds
+from .._core.types import Duration, Instant, PathLike, QuantityLike
 from .brightness import Band, Brightness
 from .combined import LuminosityMixture, band_key, match_band, require_distinct
 from .luminosity import MAGNITUDE_LIMIT, Luminosity, as_numbers, as_scatter, without_unit
@@ -66,10 +66,10 @@ class LightCurve(Luminosity):
     [ 1. inf]
     """
 
-    age: Any
-    magnitude: Any
-    band: Any = None
-    scatter: Any = 0.0
+    age: u.Quantity
+    magnitude: ArrayLike
+    band: str | Sequence[str] | NDArray | None = None
+    scatter: ArrayLike = 0.0
     _bands: dict[str, Brightness] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -99,11 +99,11 @@ class LightCurve(Luminosity):
     @classmethod
     def read(
         cls,
-        source: str | os.PathLike[str] | Table,
+        source: PathLike | Table,
         *,
         scatter: float | None = None,
-        event_time: Any = None,
-        distance: Any = None,
+        event_time: Instant | None = None,
+        distance: QuantityLike | None = None,
     ) -> LightCurve | LuminosityMixture:
         """Read a table with ``age`` and either ``magnitude`` and ``band``, or a column a band.
 
@@ -138,16 +138,26 @@ class LightCurve(Luminosity):
     @classmethod
     def from_function(
         cls,
-        function: Callable[..., Any],
+        function: Callable[..., ArrayLike],
         bands: str | Sequence[str] | None = None,
         *,
         scatter: float = 0.0,
-        until: Any = 30 * u.day,
+        until: Duration = 30 * u.day,
     ) -> LightCurve:
         """Tabulate ``function(age)``, or ``function(age, band)`` for each of `bands`.
 
-        `age` is an array in days, with its unit, that runs in equal ratios up to `until`.
         Because the values are kept and not the function, a plan file can hold the curve.
+
+        Parameters
+        ----------
+        function
+            Gives AB absolute magnitudes for an array of ages, in days and with that unit.
+        bands
+            The names of the bands; by default one curve serves all.
+        scatter
+            The standard deviation of the whole curve, in magnitudes.
+        until
+            The last age. The others run up to it in equal ratios.
         """
         if not 1 <= (until_s := as_seconds(until, "until")) < np.inf:
             raise InputError(f"until must be a finite time of at least 1 s, not {until}")
@@ -172,7 +182,7 @@ class LightCurve(Luminosity):
         return brightness
 
     def _shape(self) -> Hashable:
-        brightest = self.magnitude.min()
+        brightest = min(brightness.means[0] for brightness in self._bands.values())
         shape = []
         for band, brightness in sorted(self._bands.items()):
             curve = brightness.means[0] - brightest + brightness.fading(brightness.knots_s)
@@ -180,12 +190,13 @@ class LightCurve(Luminosity):
         return tuple(shape)
 
     def describe(self) -> dict[str, Any]:
+        scatter = np.asarray(self.scatter)
         return {
             "model": "light_curve",
             "age_days": self.age.value.tolist(),
-            "magnitude": self.magnitude.tolist(),
-            **({"band": [str(name) for name in self.band]} if any(self._bands) else {}),
-            "scatter": self.scatter.tolist() if np.ptp(self.scatter) else float(self.scatter[0]),
+            "magnitude": np.asarray(self.magnitude).tolist(),
+            **({"band": np.asarray(self.band, str).tolist()} if any(self._bands) else {}),
+            "scatter": scatter.tolist() if np.ptp(scatter) else float(scatter[0]),
         }
 
     def __repr__(self) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._core.errors import InputError
 from .brightness import Band, Brightness
@@ -49,7 +49,7 @@ class SteadyLuminosity(Luminosity):
         return SteadyLuminosity
 
 
-def without_unit(value: Any, name: str) -> Any:
+def without_unit(value: ArrayLike, name: str) -> ArrayLike:
     """Magnitudes may come as numbers, or in ``mag`` or ``ABmag``."""
     if not isinstance(value, u.Quantity):
         return value
@@ -58,23 +58,23 @@ def without_unit(value: Any, name: str) -> Any:
     return value.value
 
 
-def as_magnitude(value: Any, name: str) -> float:
+def as_magnitude(value: ArrayLike, name: str) -> float:
     value = without_unit(value, name)
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (number and abs(value) <= MAGNITUDE_LIMIT):
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and abs(magnitude := as_numbers(value, name).item()) <= MAGNITUDE_LIMIT):
         raise InputError(f"{name} must be one number of magnitudes, not {reprlib.repr(value)}")
-    return float(value)
+    return magnitude
 
 
-def as_scatter(value: Any, name: str) -> float:
+def as_scatter(value: ArrayLike, name: str) -> float:
     if (scatter := as_magnitude(value, name)) < 0:
         raise InputError(f"{name} cannot be negative, but it is {scatter}")
     return scatter
 
 
-def as_numbers(values: Any, name: str) -> NDArray:
+def as_numbers(values: ArrayLike, name: str) -> NDArray:
     """A fresh, flat, non-empty array of floats."""
     try:
         array: NDArray = np.ma.filled(np.ma.array(values, float, copy=True, ndmin=1), np.nan)
@@ -85,7 +85,7 @@ def as_numbers(values: Any, name: str) -> NDArray:
     return np.asarray(array)
 
 
-def as_weights(values: Any, count: int) -> tuple[float, ...]:
+def as_weights(values: ArrayLike | None, count: int) -> tuple[float, ...]:
     """Relative weights for `count` things; None makes them equal."""
     weights = np.ones(count) if values is None else as_numbers(values, "weights")
     if len(weights) != count:
@@ -97,7 +97,13 @@ def as_weights(values: Any, count: int) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class FixedLuminosity(SteadyLuminosity):
-    """A known absolute magnitude, the same in every band."""
+    """A known absolute magnitude, the same in every band.
+
+    Parameters
+    ----------
+    magnitude
+        The AB absolute magnitude.
+    """
 
     magnitude: float
 
@@ -114,6 +120,11 @@ class FixedLuminosity(SteadyLuminosity):
 @dataclass(frozen=True)
 class GaussianLuminosity(SteadyLuminosity):
     """A normally distributed absolute magnitude, the same in every band.
+
+    Parameters
+    ----------
+    mean, stdev
+        In AB magnitudes.
 
     Examples
     --------

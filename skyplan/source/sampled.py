@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -25,10 +26,17 @@ class SampledLuminosity(SteadyLuminosity):
     """Absolute magnitudes from a population model or a posterior, with optional weights.
 
     The source has exactly one of these magnitudes: they are not smoothed.
+
+    Parameters
+    ----------
+    magnitudes
+        AB absolute magnitudes.
+    weights
+        Their relative probabilities; equal by default.
     """
 
-    magnitudes: Any
-    weights: Any = None
+    magnitudes: Sequence[float] | NDArray
+    weights: Sequence[float] | NDArray | None = None
 
     def __post_init__(self) -> None:
         magnitudes = as_numbers(without_unit(self.magnitudes, "magnitudes"), "magnitudes")
@@ -65,6 +73,11 @@ def parameter_names(family: Any) -> list[str]:
 class ScipyLuminosity(SteadyLuminosity):
     """An absolute magnitude that follows a `scipy.stats` distribution.
 
+    Parameters
+    ----------
+    distribution
+        A frozen distribution of AB absolute magnitudes. SciPy's have no common public type.
+
     Examples
     --------
     >>> from scipy import stats
@@ -94,7 +107,7 @@ class ScipyLuminosity(SteadyLuminosity):
             brightness = SampledLuminosity(self._quantiles(inverse, float(median)))._brightness
         object.__setattr__(self, "_brightness", brightness)
 
-    def _quantiles(self, inverse: Any, median: float) -> NDArray:
+    def _quantiles(self, inverse: Callable[[NDArray], NDArray], median: float) -> NDArray:
         limits = median - TAIL_MAG, median + TAIL_MAG
         if not self._parameters():
             return np.clip(inverse(QUANTILES), *limits)

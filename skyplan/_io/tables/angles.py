@@ -1,4 +1,7 @@
-"""Sky positions in degrees, hours or sexagesimal."""
+"""Sky positions in degrees, hours or sexagesimal.
+
+astropy's `Angle` knows no decimal commas, and cannot tell which cells named no unit.
+"""
 
 from __future__ import annotations
 

@@ -6,7 +6,6 @@ import io
 import os
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from astropy.coordinates import SkyCoord
@@ -17,6 +16,7 @@ from numpy.dtypes import StringDType
 
 from ..._core.errors import InputError
 from ..._core.quantities import offline
+from ..._core.types import PathLike
 from . import layout
 from .column import Column, decimal_marks
 from .headings import Heading, spellings
@@ -28,7 +28,7 @@ LIMIT_MB = 256
 
 
 def read_table(
-    source: str | os.PathLike[str] | Table | UserTable,
+    source: PathLike | Table | UserTable,
     required: Sequence[str | Sequence[str]] = (),
 ) -> UserTable:
     """Read a table as people type or save it.
@@ -87,7 +87,7 @@ def from_bytes(data: bytes, name: str, expected: Sequence[str | Sequence[str]] =
     return UserTable(name, tuple(columns))
 
 
-def _parse(content: Any, name: str, kind: str, **options: Any) -> UserTable:
+def _parse(content: io.BytesIO | list[str], name: str, kind: str, **options: object) -> UserTable:
     try:
         with offline(), warnings.catch_warnings():
             warnings.simplefilter("ignore")

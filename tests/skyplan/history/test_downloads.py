@@ -102,7 +102,7 @@ def test_oversized(read, monkeypatch):
 VALUES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4)
 
 
-@pytest.mark.filterwarnings("ignore::skyplan.constraints.errors.SkyplanWarning")
+@pytest.mark.filterwarnings("ignore::skyplan._core.errors.SkyplanWarning")
 @settings(max_examples=50)
 @given(st.dictionaries(st.sampled_from([*POINTING, "central_wave"]), VALUES, max_size=2))
 def test_any_value_is_read_or_refused(change):

@@ -74,7 +74,7 @@ def test_quadrants_become_exposures(read):
 
 
 def test_repeated_row_counts_once(read):
-    with pytest.warns(SkyplanWarning, match="line 4 repeats"):
+    with pytest.warns(SkyplanWarning, match="line 4: this repeats"):
         assert len(read(LOG + LOG.splitlines()[1])) == 2
 
 

@@ -4,6 +4,7 @@ import io
 import json
 
 import fastavro
+import numpy as np
 import pytest
 from astropy import units as u
 from astropy.coordinates import SkyCoord
@@ -83,9 +84,12 @@ def test_avro_that_could_cost_far_more_than_its_size(scratch, refusal, notice):
     assert "truncated" in refusal(scratch(avro(SCHEMA, notice)[:-100]))
 
 
-@pytest.mark.parametrize(("stream", "level"), [("SWIFT", 0.9), ("Fermi", 0.68)])
+@pytest.mark.parametrize(
+    ("stream", "level"),
+    [("SWIFT#BAT", 0.9), ("Fermi#GBM_Flt", 0.68), ("org.svom/fsc#sb1_mxt-update", 0.9)],
+)
 def test_voevent_circle(scratch, stream, level):
-    skymap = SkyMap.read(scratch(VOEVENT.replace("SWIFT", stream)))
+    skymap = SkyMap.read(scratch(VOEVENT.replace("SWIFT#BAT", stream)))
     samples = skymap.samples(20_000)
     inside = samples.coords.separation(SkyCoord(359.99, -45, unit="deg")) < 0.05 * u.deg
     assert samples.probability[inside].sum() == pytest.approx(level, abs=0.003)
@@ -98,9 +102,44 @@ def test_voevent_time_scales(scratch, scale, utc):
     assert skymap.event_time.isot == f"2024-03-01T{utc}"
 
 
-def test_a_test_voevent_warns(scratch):
-    with pytest.warns(SkyplanWarning, match="test notice"):
-        SkyMap.read(scratch(VOEVENT.replace("observation", "test")))
+def param(name, value):
+    return f'<What><Param name="{name}" value="{value}"/>'
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "caution"),
+    [
+        ("observation", "test", "test notice"),
+        ("<What>", param("Test_Submission", "true"), "test notice"),
+        ("<What>", param("HardwareInj", 1), "test notice"),
+        ("<What>", param("StarTrack_Lost_Lock", "true"), "may not be real: the star tracker"),
+        ("<What>", param("Most_Likely_Index", 8), "may not be real.*solar flare"),
+        ("SWIFT", "Other", "taken to hold 68%"),
+    ],
+)
+def test_a_doubtful_voevent_warns_and_the_plan_keeps_that(scratch, old, new, caution):
+    with pytest.warns(SkyplanWarning, match=caution) as caught:
+        skymap = SkyMap.read(scratch(VOEVENT.replace(old, new)))
+    assert f"7: {skymap.describe()['notes'][-1]}" == str(caught[0].message)
+
+
+def test_a_mock_or_doubtful_igwn_notice_warns(scratch, notice):
+    with pytest.warns(SkyplanWarning, match="mock"):
+        SkyMap.read(scratch(as_json(notice | {"superevent_id": "MS240301a"})))
+    event = notice["event"] | {"significant": False, "classification": {"Terrestrial": 0.9}}
+    with pytest.warns(SkyplanWarning, match="low significance; it is 90% likely to be terrestrial"):
+        SkyMap.read(scratch(as_json(notice | {"event": event})))
+
+
+def test_gbms_systematic_error_is_added(scratch):
+    text = VOEVENT.replace("SWIFT#BAT", "Fermi#GBM_Fin_Pos").replace(">0.05<", ">3<")
+    skymap = SkyMap.read(scratch(text))
+    rng = np.random.default_rng(1)
+    systematic = rng.choice([3.7, 14], 100_000, p=[0.9, 0.1])
+    offsets = rng.normal(0, 3 / 1.51, (2, 100_000)) + rng.normal(0, systematic, (2, 100_000))
+    radius_deg = np.quantile(np.hypot(*offsets), 0.9)
+    assert skymap.area(0.9).value == pytest.approx(np.pi * radius_deg**2, rel=0.03)
+    assert "systematic error" in skymap.notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -108,6 +147,11 @@ def test_a_test_voevent_warns(scratch):
     [
         ("<What>", '<What><Param name="AlertType" value="Retraction"/>', "retraction of 7"),
         ("<What>", '<EventIVORN cite="retraction"/><What>', "retraction of 7"),
+        ("<What>", param("Def_NOT_a_GRB", "true"), "retraction of 7"),
+        ("<What>", param("Retraction", 1), "retraction of 7"),
+        ("BAT_7", "sb1_retraction", "retraction of 7"),
+        ("observation", "utility", "not on an event"),
+        (">0.05<", ">-1<", "no error radius yet"),
         ("Position2D", "Position", "neither a position nor a link"),
         (">0.05<", ">0<", "error radius"),
         (">-45<", ">south<", "garbled"),

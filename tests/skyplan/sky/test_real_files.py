@@ -110,6 +110,7 @@ def test_trigger_times_outside_date_obs(shared, name, time):
         "S241125n-update-raven.json",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*(mock or test|may not be real)")
 def test_notices_give_the_map_inside(ligo, shared, scratch, name):
     import fastavro
 
@@ -125,10 +126,10 @@ def test_notices_give_the_map_inside(ligo, shared, scratch, name):
     assert abs((skymap.event_time - Time(notice["event"]["time"])).sec) < 1e-6
 
 
-def test_fermi_error_circle(shared):
-    skymap = SkyMap.read(shared / "notices" / "Fermi_GRB180116A_Gnd_Pos.xml")
-    cap_deg2 = 2 * np.pi * (1 - np.cos(np.radians(11.19))) * (180 / np.pi) ** 2
-    assert skymap.area(0.68).value == pytest.approx(cap_deg2, rel=0.003)
+def test_gbms_circle_is_about_as_large_as_its_own_map(shared):
+    circle = SkyMap.read(shared / "faults" / "gbm_fin_pos.xml")
+    own = SkyMap.read(shared / "skymaps" / "glg_healpix_all_bn180116026.fit")
+    assert circle.area().value == pytest.approx(own.area().value, rel=0.15)
 
 
 @pytest.mark.parametrize(

@@ -160,3 +160,18 @@ def test_a_described_file_is_found_only_by_its_content(example_path, tmp_path):
         skymap_from(SkyMap.from_healpix(np.ones(12), nest=True).describe())
     with pytest.raises(InputError, match="damaged"):
         skymap_from({"kind": "ellipse"})
+
+
+@pytest.mark.parametrize("order", [0, 3, 5, 7, 10])
+def test_pixels_are_counted_without_making_them(example, order):
+    half = SkyMap.from_healpix(np.arange(12) % 2, nest=True)
+    for cells in (example.cells, half.cells)[: 1 + (order < 10)]:
+        assert cells._pixel_count(order) == len(cells.flattened(order))
+
+
+def test_an_nside_that_would_not_fit_in_memory_is_refused(example, monkeypatch):
+    monkeypatch.setattr("skyplan.sky.cells.available_bytes", lambda: 2e9)
+    with pytest.raises(InputError, match=r"needs about 3\.7.* GB, and 2 GB can be had.*most 4096"):
+        example.samples(1, nside=8192)
+    with pytest.raises(InputError, match="at most 2048"):
+        example.cells.require_room(12, bands=3)
