@@ -8,11 +8,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, ClassVar, Literal, TypeGuard
+from typing import Any, ClassVar, Literal, TypeAlias, TypeGuard
 
 import numpy as np
 from astropy.coordinates import NonRotationTransformationWarning, SkyCoord
 from astropy.time import Time
+from numpy.typing import ArrayLike
 
 from .._core.errors import InputError
 from .._core.quantities import as_time, offline
@@ -257,7 +258,12 @@ class AstroplanConstraint(Value, Constraint):
         return f"astroplan {type(self.constraint).__name__}"
 
 
-def as_constraint(rule: Any) -> Constraint:
+#: A constraint of ours, a function, or one of astroplan's, which are callable too.
+ConstraintLike: TypeAlias = Constraint | Callable[..., ArrayLike]
+ConstraintsLike: TypeAlias = "ConstraintLike | Iterable[ConstraintsLike] | None"
+
+
+def as_constraint(rule: object) -> Constraint:
     """Convert a constraint of ours, one of astroplan's, or a function."""
     if isinstance(rule, Constraint):
         return rule
@@ -272,7 +278,7 @@ def as_constraint(rule: Any) -> Constraint:
     )
 
 
-def as_constraints(rules: Any) -> tuple[Constraint, ...]:
+def as_constraints(rules: ConstraintsLike) -> tuple[Constraint, ...]:
     """Convert None, one rule, or lists of rules."""
     if rules is None:
         return ()

@@ -14,7 +14,7 @@ from .photometry import (
     TabulatedBandpass,
     dust_map,
 )
-from .presets import rubin, ultrasat, uvex, ztf
+from .presets import rubin, ultrasat, uvex, uvex_2026, ztf
 from .slews import AltAzMount, Axis, EigenaxisSlew, EquatorialMount
 from .space import SpaceObserver
 
@@ -45,5 +45,6 @@ __all__ = [
     "rubin",
     "ultrasat",
     "uvex",
+    "uvex_2026",
     "ztf",
 ]

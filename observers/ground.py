@@ -13,16 +13,20 @@ from astropy import units as u
 from astropy.coordinates import AltAz, EarthLocation, Longitude, SkyCoord
 from astropy.time import Time
 
+from .._core.checks import positive_quantity
 from .._core.clock import DAY_S, J2000_JD, to_clock
-from .._core.quantities import as_time, offline
-from ..constraints import InputError
+from .._core.quantities import as_quantity, as_time, offline
+from .._core.types import Angle, Duration, Instant, QuantityLike
+from ..constraints import And, Constraint, InputError
 from ..constraints.limits import as_bounded
 from ..constraints.scene import Scene
 from ..constraints.timing import as_timezone
 from .almanac import HORIZON, Almanac
 from .ephemeris import ut1_days
+from .limits import AboveHorizon, RotatorRange, keeps_above_horizon, wrapped
 from .observer import Observer
 from .sites import find_site
+from .slews import AltAzMount
 from .viewpoints import GroundViewpoint
 
 #: Refraction is worked out at this wavelength, astropy's default.
@@ -41,6 +45,9 @@ class GroundObserver(Observer, Almanac):
         An IANA name such as "Europe/Rome", or a tzinfo.
     pressure, temperature, relative_humidity
         The air, for refraction of targets. With no pressure, the default, altitudes are geometric.
+    seeing
+        Tonight's FWHM at the zenith, an angle, in the camera's first band. Every band's PSF is
+        scaled by its ratio to the camera's ``nominal_seeing``.
 
     Examples
     --------
@@ -55,6 +62,7 @@ class GroundObserver(Observer, Almanac):
     pressure: u.Quantity = field(default="0 hPa", kw_only=True)
     temperature: u.Quantity = field(default_factory=lambda: 0 * u.deg_C, kw_only=True)
     relative_humidity: float = field(default=0.0, kw_only=True)
+    seeing: u.Quantity | None = field(default=None, kw_only=True)
     on_ground = True
 
     def __post_init__(self) -> None:
@@ -78,10 +86,14 @@ class GroundObserver(Observer, Almanac):
             relative_humidity=float(humidity),
         )
         super().__post_init__()
+        if self.seeing is not None:
+            self._settle(seeing=positive_quantity(self.seeing, u.arcsec, "seeing"))
+            if self.camera is not None:
+                self.camera.blur(self.seeing)  # Refuse here a camera that cannot use it.
 
     @classmethod
     def from_coordinates(
-        cls, longitude: Any, latitude: Any, elevation: Any = "0 m", **kwargs: Any
+        cls, longitude: Angle, latitude: Angle, elevation: QuantityLike = "0 m", **kwargs: Any
     ) -> Self:
         """At geodetic `longitude` (east positive) and `latitude`: angles, or text like "33d21m"."""
         site = EarthLocation.from_geodetic(
@@ -123,6 +135,53 @@ class GroundObserver(Observer, Almanac):
             temperature=self.temperature,
             relative_humidity=self.relative_humidity,
         )
+
+    @property
+    def rules(self) -> dict[str, Constraint]:
+        rules = And(self.constraints).parts
+        if not any(map(keeps_above_horizon, rules)):
+            rules += (AboveHorizon(),)
+        # With a quarter of a period to spare, some roll is in range throughout any exposure.
+        if self._rotator is not None and self._rotator.limit_deg < 0.75 * self._rotator.period_deg:
+            rules += (self._rotator,)
+        return And(rules).described()
+
+    @property
+    def roll_period(self) -> u.Quantity:
+        return (360 if self._rotator is None else self._rotator.period_deg) * u.deg
+
+    def commanded_roll(
+        self, coords: SkyCoord, rolls: Angle, start: Instant, duration: Duration
+    ) -> u.Quantity:
+        rolls = as_quantity(rolls, u.deg, "rolls")
+        if (rotator := self._rotator) is None:
+            return rolls
+        start, duration = as_time(start, "start"), as_quantity(duration, u.s, "duration")
+
+        def best_at(times: Time) -> u.Quantity:
+            angle_deg = rotator.angle_deg(Scene.of(self, coords, times, rolls))
+            turn_deg = rotator.period_deg * np.rint(angle_deg / rotator.period_deg)
+            return wrapped(rolls.value + turn_deg, 360) * u.deg
+
+        with offline():
+            middle, end = start + duration / 2, start + duration
+        # Near the zenith a long exposure can turn so far that it must start off to one side.
+        first = best_at(start)
+        return np.where(self.rotator_allows(coords, first, end), first, best_at(middle))
+
+    def rotator_allows(self, coords: SkyCoord, rolls: Angle, times: Instant) -> np.ndarray:
+        if self._rotator is None:
+            return super().rotator_allows(coords, rolls, times)
+        angle_deg = self._rotator.angle_deg(Scene.of(self, coords, times, rolls))
+        return np.abs(angle_deg) <= self._rotator.limit_deg
+
+    @cached_property
+    def _rotator(self) -> RotatorRange | None:
+        mount = self.slew
+        if not isinstance(mount, AltAzMount) or mount.rotator is None:
+            return None
+        period_deg = 90.0 if self.footprint is None else self.footprint.period_deg
+        return RotatorRange(mount.rotator_limit.value, mount.rotator_zero.value, period_deg)
 
     def location(self, times: Time) -> EarthLocation:
         return np.broadcast_to(self.site, to_clock(times).shape, subok=True).copy()

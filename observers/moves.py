@@ -108,7 +108,7 @@ def moves_of(
         axes |= {k.DOME_AROUND: slew.dome, k.DOME_UP: slew.dome_altitude}
         mount[k.REFOCUS], mount[k.REFOCUS_AFTER] = slew.refocus.value, slew.refocus_after.value
         if slew.rotator is not None:
-            longest = getattr(observer.camera, "longest_exposure", None)
+            longest = None if observer.camera is None else observer.camera.longest_exposure
             mount[k.LONGEST_EXPOSURE] = LONGEST_EXPOSURE_S if longest is None else longest.value
             mount[k.ROLL_PERIOD] = observer.roll_period.value
             angles_deg[2] -= slew.rotator_zero.value

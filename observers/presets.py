@@ -1,8 +1,9 @@
-"""Four real observatories, each built from the public classes as a user would build their own."""
+"""Real observatories, each built from the public classes as a user would build their own."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -26,7 +27,7 @@ from .grids import FieldGrid
 from .ground import GroundObserver
 from .observer import Observer
 from .orbits import TLE
-from .photometry import BoxBandpass, Camera, Filter, GaussianBandpass
+from .photometry import BoxBandpass, Camera, Filter, GaussianBandpass, TabulatedBandpass
 from .slews import AltAzMount, Axis, EigenaxisSlew, EquatorialMount
 from .space import SpaceObserver
 
@@ -80,13 +81,44 @@ def uvex(skygrid: str | None = None) -> SpaceObserver:
     )
 
 
+def uvex_2026(skygrid: str | None = None) -> SpaceObserver:
+    """UVEX with the mission's response of September 2026, which its team de-rates by 20%.
+
+    Published: the throughputs, pixels, noise and chips. Fitted: none. The orbit, pointing limits
+    and slews are those of `uvex`.
+
+    Parameters
+    ----------
+    skygrid
+        ``"geodesic"`` (4962 fields), or a file of fields.
+    """
+    pixel, chip = 1.03 * u.arcsec, 4219 * u.arcsec
+    # The Gaussian whose noise is that of the published 10.15 pixels.
+    fwhm = pixel * np.sqrt(10.15 / (4 * np.pi) * 8 * np.log(2))
+    curves = _throughputs("uvex_2026_response.csv")
+    return replace(
+        uvex(),
+        name="uvex-2026",
+        footprint=Mosaic.grid(Rectangle(chip, chip), 3, 3, 417 * u.arcsec, 263 * u.arcsec),
+        fields=_fields("uvex-2026", skygrid),
+        camera=Camera(
+            tuple(Filter(band, curve, fwhm=fwhm) for band, curve in curves.items()),
+            aperture=75 * u.cm,
+            pixel_scale=pixel,
+            read_noise=2,
+            dark_current=1e-3 / u.s,
+            simultaneous=True,
+        ),
+    )
+
+
 def ultrasat(skygrid: str | None = None) -> SpaceObserver:
     """The Ultraviolet Transient Astronomy Satellite (Shvartzvald et al. 2024, ApJ 964, 74).
 
-    Published: the field, its grids, the pointing limits, slews, aperture, pixels, read noise and
-    dark current; the band is a Gaussian likeness of the real one. Fitted: a constant for stray and
-    Cherenkov light, to give the published 22.5 mag in 900 s at the ecliptic poles. The orbit of
-    GOES-17 stands in for its own at any date.
+    Published: the field, its grids, the pointing limits, slews, aperture, pixels, read noise,
+    dark current and the measured throughput on axis. Fitted: none. Assumed: a constant for stray
+    and Cherenkov light, and a PSF 2.35 pixels wide. These give 22.3 mag in 900 s at the ecliptic
+    poles, where the mission quotes 22.5. The orbit of GOES-17 stands in for its own at any date.
 
     Parameters
     ----------
@@ -110,7 +142,7 @@ def ultrasat(skygrid: str | None = None) -> SpaceObserver:
         fields=_fields("ultrasat", skygrid),
         slew=EigenaxisSlew(1 * _RATE, 0.025 * _ACCELERATION),
         camera=Camera(
-            (Filter("NUV", GaussianBandpass(2600 * u.AA, 340 * u.AA, peak=0.25)),),
+            (Filter("NUV", _throughputs("ultrasat_throughput.csv")["NUV"]),),
             aperture=33 * u.cm,
             pixel_scale=5.4 * u.arcsec,
             read_noise=np.sqrt(6),
@@ -122,11 +154,12 @@ def ultrasat(skygrid: str | None = None) -> SpaceObserver:
 def ztf(skygrid: str | None = None) -> GroundObserver:
     """The Zwicky Transient Facility at Palomar (Bellm et al. 2019, PASP 131, 018002).
 
-    Published: the site, chips, field grid, pointing limits, drives, overheads, aperture, pixels,
-    read noise and the bands' half-power edges. Assumed: the dark sky and the extinction. Fitted:
-    each band's throughput, to its 30 s zero point, and its noise-equivalent FWHM, to the published
-    30 s depths near new Moon (g 21.1, r 20.9, i 20.2) at airmass 1.2. That FWHM is wider than the
-    real 2″ because it also carries the wings of the PSF and every other loss.
+    Published: the site, chips, field grid, pointing limits, drives, dome, readout, longest
+    exposure, aperture, pixels, read noise and the bands' half-power edges. Assumed: the dark sky
+    and the extinction. Fitted: the filter change, to the median of its search for GW190425; each
+    band's throughput, to its 30 s zero point; and its noise-equivalent FWHM, to the published 30 s
+    depths near new Moon (g 21.1, r 20.9, i 20.2) at airmass 1.2. That FWHM is wider than the real
+    2″ because it also carries the wings of the PSF and every other loss.
 
     Parameters
     ----------
@@ -169,10 +202,19 @@ def ztf(skygrid: str | None = None) -> GroundObserver:
         slew=EquatorialMount(
             hour_angle=Axis(2.5 * _RATE, 0.4 * _ACCELERATION),
             declination=Axis(3 * _RATE, 0.5 * _ACCELERATION),
+            dome=Axis(3 * _RATE, 0.5 * _ACCELERATION),
+            settle=1 * u.s,
             readout=8.2 * u.s,
-            filter_change=110 * u.s,
+            filter_change=124 * u.s,
         ),
-        camera=Camera(filters, aperture=1.2446 * u.m, pixel_scale=pixel, read_noise=8),
+        camera=Camera(
+            filters,
+            aperture=1.2446 * u.m,
+            pixel_scale=pixel,
+            read_noise=8,
+            longest_exposure=600 * u.s,
+            nominal_seeing=2 * u.arcsec,
+        ),
     )
 
 
@@ -180,9 +222,10 @@ def rubin(skygrid: str | None = None) -> GroundObserver:
     """The Simonyi Survey Telescope and LSST Camera of the Vera C. Rubin Observatory.
 
     Published: the site and focal plane; the aperture, noise, dark sky, seeing and extinction of
-    technical note SMTN-002; the throughputs of speclite's ``lsst2023``; the drives and overheads
-    of the observatory's scheduler model. Fitted: none. Left out: the time to turn the rotator,
-    to unwind cables and to refocus, and the limit of five filters on any one night.
+    technical note SMTN-002; the throughputs of speclite's ``lsst2023``; the drives, rotator and
+    overheads of ``KinemModel`` in the observatory's rubin-scheduler. Fitted: the settling of each
+    axis, which stands in for that model's limits on jerk. Left out: unwinding the azimuth's cables,
+    and the shutter's rest after an exposure of under 12 s.
 
     Parameters
     ----------
@@ -205,6 +248,8 @@ def rubin(skygrid: str | None = None) -> GroundObserver:
     rafts = np.array([(x, y) for x in range(-2, 3) for y in range(-2, 3) if abs(x * y) < 4])
     chips = np.array([(x, y) for x in range(-1, 2) for y in range(-1, 2)])
     offsets = (127 * rafts[:, np.newaxis] + 42.25 * chips).reshape(-1, 2) * 20 * u.arcsec
+    # Squares with the area of the real 4096 x 4004 pixels are the same after a quarter turn.
+    chip = 4050 * pixel
     return GroundObserver(
         name="rubin",
         site=EarthLocation.from_geodetic(-70.7494 * u.deg, -30.2446 * u.deg, 2650 * u.m),
@@ -215,25 +260,42 @@ def rubin(skygrid: str | None = None) -> GroundObserver:
             AirmassConstraint(max=2.5),
             MoonSeparationConstraint(min=30 * u.deg, while_up=True),
         ),
-        footprint=Mosaic(Rectangle(4096 * pixel, 4004 * pixel), offsets),
+        footprint=Mosaic(Rectangle(chip, chip), offsets),
         fields=_fields("rubin", skygrid),
         roll_range=90 * u.deg,
         slew=AltAzMount(
-            altitude=Axis(3.5 * _RATE, 3.5 * _ACCELERATION),
-            azimuth=Axis(7 * _RATE, 7 * _ACCELERATION),
-            dome=Axis(1.5 * _RATE, 0.75 * _ACCELERATION),
-            settle=3 * u.s,
-            readout=3.07 * u.s + 1 * u.s,  # The detector, and the shutter's travel.
+            # 3 s to settle, and 0.3 s for the limit on jerk.
+            altitude=Axis(3.5 * _RATE, 3.5 * _ACCELERATION, settle=3.3 * u.s),
+            azimuth=Axis(7 * _RATE, 7 * _ACCELERATION, settle=3.3 * u.s),
+            # The dome creeps ahead, so it starts at full speed. The observatory's scheduler leaves
+            # out precession: 0.5 s here, and refocusing short of its 9°, allow for the difference.
+            dome=Axis(1.5 * _RATE, settle=0.5 * u.s),
+            dome_altitude=Axis(1.75 * _RATE, settle=1.1 * u.s),
+            rotator=Axis(3.5 * _RATE, 1 * _ACCELERATION, settle=0.3 * u.s),
+            rotator_limit=90 * u.deg,
+            rotator_zero=-90 * u.deg,
+            refocus=36 * u.s,
+            refocus_after=8.8 * u.deg,
+            settle=1 * u.s,  # The shutter's travel.
+            readout=3.07 * u.s + 1 * u.s,
             filter_change=120 * u.s,
+            filter_change_adds=True,
         ),
         camera=Camera(
-            filters, aperture=6.423 * u.m, pixel_scale=pixel, read_noise=8.8, dark_current=0.2 / u.s
+            filters,
+            aperture=6.423 * u.m,
+            pixel_scale=pixel,
+            read_noise=8.8,
+            dark_current=0.2 / u.s,
+            longest_exposure=120 * u.s,
+            filters_per_night=5,
         ),
     )
 
 
 PRESETS: dict[str, Callable[..., Observer]] = {
     "uvex": uvex,
+    "uvex-2026": uvex_2026,
     "ultrasat": ultrasat,
     "ztf": ztf,
     "rubin": rubin,
@@ -255,6 +317,15 @@ def _fields(observer: str, skygrid: str | None) -> FieldGrid:
 
 
 @cache
+def _throughputs(name: str) -> dict[str, TabulatedBandpass]:
+    """The curve of each band in a bundled file."""
+    header, *rows = (_DATA / name).read_text().splitlines()
+    wave_aa, *curves = np.loadtxt(rows, delimiter=",").T
+    bands = zip(header.split(",")[1:], curves, strict=True)
+    return {band: TabulatedBandpass(wave_aa * u.AA, curve) for band, curve in bands}
+
+
+@cache
 def _geodesic(b: int, c: int) -> FieldGrid:
     return FieldGrid.geodesic(b, c)
 
@@ -273,6 +344,7 @@ def _ztf_fields(first_id: float, last_id: float) -> FieldGrid:
 #: The named grids of each preset; the first is its default.
 SKYGRIDS: dict[str, dict[str, Callable[[], FieldGrid]]] = {
     "uvex": {"geodesic": lambda: _geodesic(21, 4)},
+    "uvex-2026": {"geodesic": lambda: _geodesic(20, 4)},
     "ultrasat": {
         "allsky": lambda: _bundled("ultrasat_allsky_fields.csv"),
         "nonoverlap": lambda: _bundled("ultrasat_nonoverlap_fields.csv"),

@@ -12,7 +12,7 @@ from functools import cached_property
 import erfa
 import numpy as np
 
-from .._core.vectors import dot, norm, normalized, spherical_deg
+from .._core.vectors import dot, norm, normalized
 from ..constraints.scene import EARTH_SPIN_DEG_S
 from .ephemeris import EarthFrame, body_km, earth_velocity_c, illuminated_fraction
 
@@ -70,11 +70,7 @@ class SpaceViewpoint(Viewpoint):
 
     def roll_deg(self, look: np.ndarray) -> np.ndarray:
         # +z points away from the Sun, so the roll is the position angle of the anti-Sun.
-        ra, dec = np.radians(spherical_deg(look))
-        east = np.stack([-np.sin(ra), np.cos(ra), np.zeros_like(ra)], axis=-1)
-        north = np.stack([-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)], -1)
-        shade = -self.body("sun")
-        return np.degrees(np.arctan2(dot(east, shade), dot(north, shade)))
+        return np.degrees(erfa.pap(look, -self.body("sun")))
 
 
 class GroundViewpoint(Viewpoint):
@@ -148,6 +144,12 @@ class GroundViewpoint(Viewpoint):
     def hour_angle_deg(self, look: np.ndarray) -> np.ndarray:
         east, meridian = self._apparent(look, self._east, self._meridian)
         return np.degrees(np.arctan2(-east, meridian))
+
+    def parallactic_deg(self, look: np.ndarray) -> np.ndarray:
+        """The position angle of the zenith, east of ICRS north."""
+        # Aberration moves the star; moving the zenith the other way gives the same angle.
+        zenith = self.zenith - dot(look, self.zenith)[..., np.newaxis] * self._velocity_c
+        return np.degrees(erfa.pap(look, zenith))
 
     def body_altitude_deg(self, name: str, refract: bool = False) -> np.ndarray:
         altitude = np.arcsin(np.clip(dot(normalized(self.body(name)), self.zenith), -1, 1))

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,9 @@ from astropy.coordinates import SkyCoord
 from numpy.typing import ArrayLike
 
 from ..._core.checks import whole_number
-from ..._core.errors import InputError
+from ..._core.errors import InputError, SkyplanWarning
+from ..._core.types import PathLike
+from ..._core.vectors import spherical_deg
 from ..attitude import attitude, pointing_angles
 
 if TYPE_CHECKING:
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 
 # Points tested at once: enough to hide NumPy's overhead, few enough to stay in the cache.
 _BATCH = 1 << 15
+# Corners this close are one corner, rounded.
+_SAME_DEG = 1e-5
 
 
 class Footprint(ABC):
@@ -52,7 +56,7 @@ class Footprint(ABC):
         return from_regions(region, center)
 
     @staticmethod
-    def read(path: str | PathLike[str], center: SkyCoord | None = None) -> Footprint:
+    def read(path: PathLike, center: SkyCoord | None = None) -> Footprint:
         """Read a DS9 region file, drawn as for `from_region`."""
         from ..skyregions import read_ds9
 
@@ -68,6 +72,25 @@ class Footprint(ABC):
     def area(self) -> u.Quantity:
         """The solid angle, summed over the parts."""
         return (sum(_solid_angle(ring) for ring in self.rings()) * u.sr).to(u.deg**2)
+
+    @cached_property
+    def period_deg(self) -> float:
+        """The least of a quarter, a half and a whole turn that leaves the footprint as it was."""
+        from scipy.spatial import cKDTree
+
+        # The middles of the edges tell apart shapes that join the same corners differently.
+        rings = self.rings()
+        marks = np.concatenate(rings + [(ring + np.roll(ring, 1, axis=0)) / 2 for ring in rings])
+        tree = cKDTree(marks)
+        for period_deg, turned in (90.0, marks[:, ::-1] * [-1, 1]), (180.0, -marks):
+            if tree.query(turned)[0].max() < _SAME_DEG:
+                return period_deg
+        return 360.0
+
+    @cached_property
+    def _bounds_deg(self) -> np.ndarray:
+        corners = np.concatenate(self.rings())
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
 
     def cover(
         self, centers: SkyCoord, rolls: u.Quantity | None, points: np.ndarray | cKDTree
@@ -155,6 +178,24 @@ class Footprint(ABC):
 
     def __hash__(self) -> int:
         return hash((type(self), self.radius.value))
+
+
+def warn_off_centre(footprint: Footprint) -> None:
+    """Warn if the boresight is more than halfway from the middle of a footprint to its corner."""
+    try:
+        low, high = footprint._bounds_deg
+    except InputError:  # A user's own shape, read back from a file, is only a description.
+        return
+    x_deg, y_deg = middle = (low + high) / 2
+    if np.hypot(x_deg, y_deg) > np.hypot(*(high - middle)) / 2:
+        ra_deg, dec_deg = spherical_deg(_directions(middle[np.newaxis])[0])
+        warnings.warn(
+            f"the middle of the footprint lies {np.hypot(x_deg, y_deg):.2g} deg off the boresight; "
+            f"to centre it, move it by ({0 - x_deg:.4g}, {0 - y_deg:.4g}) deg, or give its "
+            f'region file center = {{ra = "{ra_deg % 360:.4f} deg", dec = "{dec_deg:.4f} deg"}}',
+            SkyplanWarning,
+            stacklevel=2,  # The same place each time, so that copies of an observer warn once.
+        )
 
 
 def check_nside(nside: int) -> int:

@@ -28,6 +28,8 @@ _SITE_AA, _SITE_EXTINCTION, _SITE_SKY_MAG = np.transpose(
     ]
 )
 OZONE_CUTOFF_AA = 3100
+#: Farther to the red, the air's own heat sets the sky, and no figure is typical.
+K_BAND_END_AA = 25_000
 
 # The zenith's twilight in AB mag/arcsec² against the Sun's altitude in degrees: a round model,
 # which fades by 1.16 mag a degree once the Sun is 5° down and is level in full day.

@@ -11,13 +11,13 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from numpy.typing import ArrayLike
 
-from ..._core.checks import positive_quantity
+from ..._core.checks import positive_quantity, store_positive, whole_number
 from ..._core.errors import InputError
 from ..._core.values import Value
 from ..._core.vectors import unit_vectors
 from .atmosphere import airmass, cosine
 from .checks import as_number
-from .dust import Reddening
+from .dust import DUST_LAW_AA, Reddening
 from .filters import Filter
 from .rates import Rates
 from .response import Response
@@ -51,6 +51,13 @@ class Camera(Value):
         Electrons for each photon that the bandpass counts.
     simultaneous
         Whether one exposure records all the bands, as behind a dichroic.
+    longest_exposure
+        The longest single exposure that the observatory takes; by default there is no limit.
+    filters_per_night
+        How many of the filters can be mounted at once; by default all.
+    nominal_seeing
+        The FWHM at the zenith, an angle, in the first band, for which the filters' figures hold.
+        By default it is that filter's ``fwhm``. A ground observer's ``seeing`` is compared to it.
 
     Examples
     --------
@@ -70,6 +77,9 @@ class Camera(Value):
     dark_current: u.Quantity = field(default_factory=lambda: 0 / u.s)
     gain: float = 1.0
     simultaneous: bool = False
+    longest_exposure: u.Quantity | None = None
+    filters_per_night: int | None = None
+    nominal_seeing: u.Quantity | None = None
 
     def __post_init__(self) -> None:
         given = self.filters if isinstance(self.filters, list | tuple) else [self.filters]
@@ -80,6 +90,11 @@ class Camera(Value):
             dark_current=positive_quantity(self.dark_current, u.s**-1, "dark_current", zero=True),
             gain=as_number(self.gain, "gain"),
         )
+        for name, unit in ("longest_exposure", u.s), ("nominal_seeing", u.arcsec):
+            if getattr(self, name) is not None:
+                store_positive(self, name, unit)
+        if self.filters_per_night is not None:
+            whole_number(self.filters_per_night, "filters_per_night")
         if not self.filters:
             raise InputError("a camera needs at least one filter")
         if len(set(self.bands)) < len(self.bands):
@@ -121,6 +136,8 @@ class Camera(Value):
     def extinction(self, band: str, ebv: ArrayLike, spectrum: Any = None) -> np.ndarray:
         """Magnitudes that reddening `ebv` takes from a synphot `spectrum`, or from a flat one."""
         chosen = self.filter(band)
+        if np.any(ebv):
+            chosen.warn_outside(DUST_LAW_AA, "the dust law", "no absorption is counted there")
         if spectrum is None:
             return chosen.reddening(ebv)
         return Reddening.of(Response.of(chosen.bandpass, spectrum))(ebv)
@@ -141,26 +158,45 @@ class Camera(Value):
             sky = chosen.ground_sky.toward(look, zenith, observer.sun(times), observer.moon(times))
             path = airmass(cosine(look, zenith))
             transmitted = 10 ** (-0.4 * chosen.per_airmass(spectrum) * path)
-            pixels = self._noise_pixels(chosen, path)
+            blur = self.blur(getattr(observer, "seeing", None))
+            pixels = self._noise_pixels(chosen, blur * path**0.6)
         else:
             sky = chosen.space_sky.toward(look, observer.sun(times))
             transmitted, pixels = 1.0, self._noise_pixels(chosen)
 
         zero_point = self._zero_point(chosen, on_ground)
         per_pixel = zero_point * self.pixel_scale.value**2 * sky + self.dark_current.value
+        with np.errstate(divide="ignore"):
+            sky_mag = -2.5 * np.log10(sky)
         return Rates(
             source=np.broadcast_to(zero_point * transmitted, sky.shape),
             background=pixels * per_pixel,
             read=np.broadcast_to(pixels * max(self.read_noise**2, _LEAST_READ_VARIANCE), sky.shape),
-            sky_mag=-2.5 * np.log10(sky),
+            sky_mag=sky_mag,
         )
 
-    def _noise_pixels(self, chosen: Filter, path: np.ndarray | float = 1.0) -> np.ndarray:
-        """How many pixels' noise a PSF fit takes in, where seeing grows as airmass^0.6."""
-        sigma = 1.0
-        if chosen.fwhm is not None:
-            sigma = chosen.fwhm.value / _FWHM_PER_SIGMA / self.pixel_scale.value
-        return np.maximum(4 * np.pi * sigma**2 * path**1.2, 1)
+    def blur(self, seeing: u.Quantity | None) -> float:
+        """The factor by which `seeing`, an angle, widens every band's PSF."""
+        if seeing is None:
+            return 1.0
+        if self.nominal_seeing is not None:
+            return float(seeing / self.nominal_seeing)
+        first = self.filters[0]
+        if first.fwhm is None and first.depth is not None:
+            raise InputError(
+                f"the depth of band {first.name} does not say what seeing it holds for; give the "
+                "camera a nominal_seeing"
+            )
+        return float(seeing / self.pixel_scale) / (self._sigma_pixels(first) * _FWHM_PER_SIGMA)
+
+    def _sigma_pixels(self, chosen: Filter) -> float:
+        if chosen.fwhm is None:
+            return 1.0
+        return chosen.fwhm.value / _FWHM_PER_SIGMA / self.pixel_scale.value
+
+    def _noise_pixels(self, chosen: Filter, blur: np.ndarray | float = 1.0) -> np.ndarray:
+        """How many pixels' noise a PSF fit takes in, if the PSF is wider by the factor `blur`."""
+        return np.maximum(4 * np.pi * (self._sigma_pixels(chosen) * blur) ** 2, 1)
 
     def _zero_point(self, chosen: Filter, on_ground: bool) -> float:
         """e⁻/s from a source of AB magnitude 0, with no atmosphere."""

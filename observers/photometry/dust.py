@@ -9,11 +9,12 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.utils.exceptions import AstropyUserWarning
+from numpy.typing import ArrayLike
 
 from ..._core.errors import InputError
 from ..._core.vectors import unit_vectors
@@ -22,6 +23,8 @@ from .sky import DATA, GALACTIC
 
 DustMap = Callable[[SkyCoord], np.ndarray]
 
+#: Where the extinction law holds.
+DUST_LAW_AA = (912, 320_000)
 _R_V = 3.1
 # Schlafly & Finkbeiner 2011, ApJ 737, 103, recalibrate maps on the scale of SFD by this factor.
 _SFD_SCALE = 0.86
@@ -119,7 +122,7 @@ class _Query:
         return np.maximum(ebv, 0)
 
 
-def _import_dustmaps(module: str) -> Any:
+def _import_dustmaps(module: str) -> ModuleType:
     try:
         return importlib.import_module(f"dustmaps.{module}")
     except ImportError:
@@ -162,6 +165,7 @@ class Reddening:
     @classmethod
     def of(cls, response: Response) -> Reddening:
         per_ebv = _R_V * np.interp(response.wave_aa, *_extinction_curve())
+        per_ebv *= response.within(DUST_LAW_AA)
         ebv = np.append(0, np.geomspace(1e-3, 200, 250))
         counted = response.weight_aa * response.source > 0
         least = per_ebv[counted].min()
@@ -170,5 +174,5 @@ class Reddening:
         through = np.array([response.mean(np.exp(-0.4 * np.log(10) * e * excess)) for e in ebv])
         return cls(ebv, ebv * least - 2.5 * np.log10(through / through[0]))
 
-    def __call__(self, ebv: Any) -> np.ndarray:
-        return np.interp(ebv, self.ebv, self.mag)
+    def __call__(self, ebv: ArrayLike) -> np.ndarray:
+        return np.interp(np.asarray(ebv), self.ebv, self.mag)

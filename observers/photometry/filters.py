@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -9,14 +10,20 @@ from typing import Any
 from astropy import units as u
 
 from ..._core.checks import positive_quantity
-from ..._core.errors import InputError
+from ..._core.errors import InputError, SkyplanWarning
 from ..._core.values import Value
-from .atmosphere import OZONE_CUTOFF_AA, GroundSky, typical_extinction, typical_sky_mag
+from .atmosphere import (
+    K_BAND_END_AA,
+    OZONE_CUTOFF_AA,
+    GroundSky,
+    typical_extinction,
+    typical_sky_mag,
+)
 from .bandpasses import as_bandpass, standard_bandpass
 from .checks import as_magnitude, as_number
 from .dust import Reddening
 from .response import Response
-from .sky import SpaceSky, sunlight_color
+from .sky import SPACE_SKY_AA, SpaceSky, sunlight_color
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +104,9 @@ class Filter(Value):
     @cached_property
     def space_sky(self) -> SpaceSky:
         """The sky from above the atmosphere."""
+        self.warn_outside(
+            SPACE_SKY_AA, "the model of the sky", "add its background to the camera's dark_current"
+        )
         return SpaceSky.of(self.response)
 
     @cached_property
@@ -107,8 +117,24 @@ class Filter(Value):
                 f"band {self.name}, at {self.wavelength_aa:.0f} Å, does not reach the ground; "
                 "check its wavelengths, or put the camera on a SpaceObserver"
             )
+        typical = OZONE_CUTOFF_AA <= self.wavelength_aa <= K_BAND_END_AA
+        if not typical and None in (self.sky_mag, self.extinction):
+            raise InputError(
+                f"no sky is typical of band {self.name}, at {self.wavelength_aa:.0f} Å; give the "
+                "filter its sky_mag and extinction"
+            )
         sky_mag = self.sky_mag or float(typical_sky_mag(self.wavelength_aa))
         return GroundSky(10 ** (-0.4 * sky_mag), self.per_airmass(), sunlight_color(self.response))
+
+    def warn_outside(self, range_aa: tuple[float, float], model: str, advice: str) -> None:
+        """Warn if over 5% of the band's light is outside the wavelengths, in Å, of `model`."""
+        if self.response.mean(self.response.within(range_aa)) < 0.95:
+            warnings.warn(
+                f"band {self.name} reaches beyond {model}, which is used only from {range_aa[0]} "
+                f"to {range_aa[1]} Å; {advice}",
+                SkyplanWarning,
+                stacklevel=2,
+            )
 
     def per_airmass(self, spectrum: Any = None) -> float:
         """The magnitudes that a source loses for each airmass: more if it is blue."""

@@ -49,6 +49,10 @@ class Response:
         """Counts/s/cm² from any source of AB magnitude 0 in this band."""
         return float(self.weight_aa @ (AB_PHOTONS / self.wave_aa))
 
+    def within(self, range_aa: tuple[float, float]) -> np.ndarray:
+        """Which of the wavelengths lie in a range."""
+        return (self.wave_aa >= range_aa[0]) & (self.wave_aa <= range_aa[1])
+
     def relative_flux(self, photons: np.ndarray) -> float:
         """The flux of a spectrum sampled at `wave_aa`, as a multiple of AB magnitude 0."""
         return float(self.weight_aa @ photons) / self.zero_point

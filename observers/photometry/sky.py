@@ -33,6 +33,9 @@ ECLIPTIC = np.array(
     ]
 )
 
+#: Where this model holds. Farther to the red, the dust's own heat outshines what it scatters.
+SPACE_SKY_AA = (1000, 35_000)
+
 _HC_ERG_AA = 1.98644586e-8
 _ARCSEC2_PER_SR = np.degrees(3600) ** 2
 
@@ -65,10 +68,11 @@ class SpaceSky:
     def of(cls, response: Response) -> SpaceSky:
         wave_aa = response.wave_aa
         blend = (wave_aa - _MURTHY_AA[0]) / (_MURTHY_AA[1] - _MURTHY_AA[0])
-        ultraviolet = (wave_aa >= _ULTRAVIOLET_AA[0]) & (wave_aa <= _ULTRAVIOLET_AA[1])
+        ultraviolet = response.within(_ULTRAVIOLET_AA)
         shares = np.array([response.relative_flux(x * ultraviolet) for x in (1 - blend, blend)])
+        zodiacal = zodiacal_spectrum(wave_aa) * response.within(SPACE_SKY_AA)
         return cls(
-            per_s10=response.relative_flux(zodiacal_spectrum(wave_aa)) / _SPECTRUM_S10,
+            per_s10=response.relative_flux(zodiacal) / _SPECTRUM_S10,
             north=shares @ _MURTHY_NORTH / _ARCSEC2_PER_SR,
             south=shares @ _MURTHY_SOUTH / _ARCSEC2_PER_SR,
         )
@@ -97,7 +101,7 @@ def zodiacal_spectrum(wave_aa: np.ndarray) -> np.ndarray:
 
     # Past the table's red end, scattered sunlight is close to a black body.
     infrared = sunlight(np.maximum(wave_aa, nodes_aa[-1])) / sunlight(nodes_aa[-1])
-    return np.interp(wave_aa, nodes_aa, photons) * infrared
+    return np.interp(wave_aa, nodes_aa, photons, left=0) * infrared
 
 
 def sunlight_color(response: Response) -> float:

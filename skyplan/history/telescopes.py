@@ -19,6 +19,7 @@ from ..program import BAND_JOINER
 #: An observer or a preset's name; a list of them; or a mapping to them from a file's own labels.
 Observers = Observer | str | Sequence[Observer | str] | Mapping[str, Observer | str]
 
+_PRESETS = {key(name): preset for name, preset in PRESETS.items()}
 # ZTF's archive writes zg, zr and zi.
 _BAND_PREFIXES = {"ztf": ("ztf", "z"), "rubin": ("rubin", "lsst")}
 #: A pointing this near a field's centre, in radii of the footprint, is a visit to that field.
@@ -36,8 +37,8 @@ def by_label(given: Observers | None) -> dict[str, Observer]:
 def _as_observer(value: object) -> Observer:
     if isinstance(value, Observer):
         return value
-    if isinstance(value, str) and key(value) in PRESETS:
-        return PRESETS[key(value)]()
+    if isinstance(value, str) and key(value) in _PRESETS:
+        return _PRESETS[key(value)]()
     raise InputError(f"{value!r:.60} is not an observer; give one, or one of {', '.join(PRESETS)}")
 
 
@@ -46,7 +47,7 @@ def find(label: str, known: Mapping[str, Observer]) -> Observer | None:
     if label in known:
         return known[label]
     alike = (observer for name, observer in known.items() if key(name) == key(label))
-    return next(alike, None) or (PRESETS[key(label)]() if key(label) in PRESETS else None)
+    return next(alike, None) or (_PRESETS[key(label)]() if key(label) in _PRESETS else None)
 
 
 def band_of(observer: Observer, label: str) -> str:

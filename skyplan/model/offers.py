@@ -10,6 +10,7 @@ import numpy as np
 from astropy import units as u
 from scipy.sparse import csr_array
 
+from ..constraints import Constraint
 from ..observers.observer import Observer
 from ..program import Program, Setup
 from ..request import Request
@@ -83,13 +84,18 @@ class Offers:
 
 
 def windows_of(
-    request: Request, program: Program, viewer: Observer, pointings: Pointings
+    request: Request,
+    program: Program,
+    viewer: Observer,
+    pointings: Pointings,
+    rule: Constraint | None = None,
 ) -> list[np.ndarray]:
-    """When `viewer` allows each pointing, within the program's time."""
+    """When `viewer`, or one `rule`, allows each pointing, within the program's time."""
     opens_s = request.opens_s(program)
     span = request.time(opens_s), request.time(request.deadline_s)
     step = None if request.step_s is None else request.step_s * u.s
-    return [opens_s + w for w in viewer.windows(pointings.coords, *span, step, pointings.rolls)]
+    windows = viewer.windows(pointings.coords, *span, step, pointings.rolls, rule=rule)
+    return [opens_s + w for w in windows]
 
 
 def usable(

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..blocks import Block
-from ..constraints import And
+from ..constraints import Constraint
 from ..model.built import Built
 from ..model.itinerary import Itinerary
 from ..model.offers import windows_of
@@ -56,12 +54,12 @@ def _blocked(
 ) -> tuple[float, list[tuple[str, float]]]:
     """The share of pointings that is never allowed: by all the constraints, and by each alone."""
 
-    def never(observer: Observer) -> float:
-        return float(np.mean([not len(w) for w in windows_of(request, program, observer, where)]))
+    def never(rule: Constraint | None) -> float:
+        windows = windows_of(request, program, viewer, where, rule)
+        return float(np.mean([not len(w) for w in windows]))
 
-    rules = And(viewer.constraints).described()
-    shares = {name: never(replace(viewer, constraints=(rule,))) for name, rule in rules.items()}
-    return never(viewer), sorted(((k, v) for k, v in shares.items() if v), key=lambda kv: -kv[1])
+    shares = {name: never(rule) for name, rule in viewer.rules.items()}
+    return never(None), sorted(((k, v) for k, v in shares.items() if v), key=lambda kv: -kv[1])
 
 
 def unscheduled(request: Request, built: Built, itinerary: Itinerary) -> dict[str, str]:

@@ -14,6 +14,7 @@ from .._core.files import atomic_write
 from .._core.quantities import offline
 from .._io.tables import read_text
 from .._io.tables.nesting import check_header
+from .revisions import PRESET_REVISION, pin_presets
 from .table import COLUMNS
 
 FORMAT_VERSION = 1
@@ -28,7 +29,7 @@ KEYS = (
 def write_table(table: QTable, path: str | os.PathLike[str]) -> None:
     table = table.copy(copy_data=False)
     # The count tells a file that was cut short at the end of a line.
-    table.meta = {**table.meta, "rows": len(table)}
+    table.meta = {**table.meta, "rows": len(table), "preset_revision": PRESET_REVISION}
     with atomic_write(path) as draft, open(draft, "w", encoding="utf-8", newline="") as file:
         table.write(file, format="ascii.ecsv")
 
@@ -65,4 +66,5 @@ def read_plan_table(path: str | os.PathLike[str]) -> QTable:
         warnings.warn(
             f"{path} has {count}; it was cut short or edited", SkyplanWarning, stacklevel=4
         )
+    pin_presets(table.meta)
     return table

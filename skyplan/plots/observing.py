@@ -242,8 +242,9 @@ def _position(coord: Any) -> str:
 def _shade_night(ax: Axes, observer: GroundObserver, anywhere: SkyCoord, *span: Any) -> None:
     """Darker with each stage of twilight."""
     for sun_deg in (0, -6, -12, -18):
-        dark = replace(observer, constraints=(AtNightConstraint(sun_deg * u.deg),))
-        edges = _dates(dark.explain(anywhere, *span).observable.clock_s)
+        dark = AtNightConstraint(sun_deg * u.deg)
+        day = replace(observer, constraints=(dark,)).explain(anywhere, *span).blocked[str(dark)]
+        edges = _dates((~day).clock_s)
         bars = [(first, last - first) for first, last in edges]
         style: dict[str, Any] = {"facecolor": "0.4", "alpha": 0.08, "gid": "night"}
         ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), **style)

@@ -152,12 +152,12 @@ def test_moon_separation_is_topocentric(request, place, times):
         assert_allows(rule(observer, target, times), parallax - 0.8, 0.002)
 
 
-def test_twilight_is_geometric_whatever_the_pressure(palomar, sky):
+def test_twilight_is_geometric_whatever_the_pressure(palomar):
     damp = replace(palomar, pressure=1000 * u.hPa)
 
     def night(observer, **options):
         rule = c.AtNightConstraint(**options)
-        return observer.constrained(rule).observability(sky[0], START, "2025-03-02")
+        return observer.constrained(rule).observability(SkyCoord("0d 89d"), START, "2025-03-02")
 
     assert night(damp) == night(palomar)
     dusk = night(damp).start

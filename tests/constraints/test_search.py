@@ -35,7 +35,7 @@ def assert_matches_every_second(observer, rule, coords, length_s, start=START):
     view = observer.viewpoint(to_clock(start) + seconds)
     scene = Scene(observer, view, unit_vectors(coords).reshape(-1, 1, 3))
     clearance = np.broadcast_to(clearance_s(rule, scene), scene.shape)
-    windows = observer.constrained(rule).windows(coords, start, start + length_s * u.s)
+    windows = observer.windows(coords, start, start + length_s * u.s, rule=rule)
     found = np.array([((w[:, :1] <= seconds) & (seconds <= w[:, 1:])).any(0) for w in windows])
     assert not found[clearance < 0].any()
     # An allowed second with none beside it has no length, so it makes no segment.
@@ -93,10 +93,10 @@ def test_a_field_that_sets_is_still_up_at_the_edge_of_its_segment(palomar):
 
 
 @pytest.mark.parametrize(("day", "hours"), [("2025-06-21", 24), ("2025-12-21", 0)])
-def test_polar_night_and_day(sky, day, hours):
+def test_polar_night_and_day(day, hours):
     pole = GroundObserver.from_coordinates("0 deg", "-90 deg", "2835 m")
     observer = pole.constrained(c.AtNightConstraint.twilight_astronomical())
-    night = observer.observability(sky[0], day, Time(day) + 24 * u.hour)
+    night = observer.observability(SkyCoord(0, -60, unit="deg"), day, Time(day) + 24 * u.hour)
     assert (len(night), night.duration) == (hours / 24, hours * u.hour)
 
 

@@ -11,7 +11,7 @@ from astropy.time import Time
 from skyplan import constraints as c
 from skyplan.observers import GroundObserver
 
-TARGET = SkyCoord(0, 0, unit="deg")
+TARGET = SkyCoord(0, 80, unit="deg")  # It never sets in Rome.
 ROME = GroundObserver.from_coordinates("12.5 deg", "41.9 deg", timezone="Europe/Rome")
 
 

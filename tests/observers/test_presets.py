@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,7 +15,16 @@ from astropy.time import Time
 
 from skyplan._core.errors import InputError
 from skyplan._core.vectors import sky_coords
-from skyplan.observers import ExposureTimeCalculator, rubin, ultrasat, uvex, ztf
+from skyplan.observers import (
+    ExposureTimeCalculator,
+    Filter,
+    GaussianBandpass,
+    rubin,
+    ultrasat,
+    uvex,
+    uvex_2026,
+    ztf,
+)
 from skyplan.observers.presets import PRESETS
 
 NEW_MOON = Time("2021-03-13T07:00")
@@ -33,6 +43,7 @@ def zenith(observer):
     ("name", "band", "fields", "area_deg2"),
     [
         ("uvex", "NUV", 5412, 12.25),
+        ("uvex-2026", "NUV", 4962, 12.36),
         ("ultrasat", "NUV", 361, 204),
         ("ztf", "r", 1778, 47.7),
         ("rubin", "r", 5292, 9.6),
@@ -42,7 +53,7 @@ def test_presets_are_complete_values(name, band, fields, area_deg2):
     observer = PRESETS[name](skygrid=None)
     assert (observer.name, observer.camera.bands[0], len(observer.fields)) == (name, band, fields)
     assert observer.footprint.area.to_value(u.deg**2) == pytest.approx(area_deg2, rel=0.025)
-    assert observer.camera.simultaneous == (name == "uvex")
+    assert observer.camera.simultaneous == name.startswith("uvex")
     assert observer.free_pointing == (name != "ztf")
     assert pickle.loads(pickle.dumps(observer)) == observer
 
@@ -109,13 +120,34 @@ for observer in (uvex(), ztf()):
 print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    slow = {"astropy.modeling", "dust_extinction", "healpy", "scipy", "speclite", "synphot"}
+    slow = {
+        "numba",
+        "astropy.modeling",
+        "dust_extinction",
+        "healpy",
+        "scipy",
+        "speclite",
+        "synphot",
+    }
     assert slow & set(loaded) == set()
 
 
-def test_ultrasat_reaches_its_published_depth():
+def test_ultrasats_measured_throughput_is_shallower_than_its_gaussian_likeness():
     poles = SkyCoord([0, 0], [90, -90], unit="deg", frame="barycentricmeanecliptic")
-    np.testing.assert_allclose(depth(ultrasat(), "NUV", 900, poles, NEW_MOON), 22.5, atol=0.05)
+    observer = ultrasat()
+    likeness = Filter("NUV", GaussianBandpass("2600 Angstrom", "340 Angstrom", peak=0.25))
+    rough = replace(observer, camera=replace(observer.camera, filters=likeness))
+    np.testing.assert_allclose(depth(rough, "NUV", 900, poles, NEW_MOON), 22.5, atol=0.05)
+    np.testing.assert_allclose(depth(observer, "NUV", 900, poles, NEW_MOON), 22.5 - 0.17, atol=0.05)
+
+
+@pytest.mark.parametrize(("band", "median"), [("NUV", 24.65), ("FUV", 24.22)])
+def test_uvex_2026_reaches_the_depths_of_its_response(band, median):
+    observer = uvex_2026()
+    coords = observer.fields.coords
+    coords = coords[np.all(list(observer.allows(coords, NEW_MOON).values()), axis=0)]
+    found = np.median(depth(observer, band, 900, coords, NEW_MOON))
+    assert found == pytest.approx(median, abs=0.03)
 
 
 @pytest.mark.parametrize(

@@ -137,6 +137,7 @@ def test_every_built_in_constraint_is_tried():
 
 
 @pytest.mark.parametrize("changes", PARTS, ids=lambda changes: next(iter(changes)))
+@pytest.mark.filterwarnings("ignore:the middle of the footprint")
 def test_parts_come_back_equal_alone_and_on_a_preset(changes):
     for base in (o.GroundObserver.at_site("Lick"), o.ztf()):
         observer = replace(base, **changes)
@@ -144,7 +145,7 @@ def test_parts_come_back_equal_alone_and_on_a_preset(changes):
 
 
 def test_a_record_has_every_field_of_an_observer():
-    for preset in (o.ztf(), o.uvex()):
+    for preset in (replace(o.ztf(), seeing="3 arcsec"), o.uvex()):
         observer = replace(preset, name="mine", footprint=BOX, camera=CAMERA)
         observer = replace(observer, slew=o.EigenaxisSlew("1 deg/s"))
         assert set(describe_observer(observer)) == {field.name for field in fields(observer)}

@@ -50,6 +50,7 @@ def read(text, folder="."):
     return observer_from(tomllib.loads(text), folder, where="observers.x")
 
 
+@pytest.mark.filterwarnings("ignore:the middle of the footprint")
 def test_a_whole_telescope():
     triangle = o.Polygon([[0, 0], [1, 0], [0, 1]] * u.deg)
     rome = ZoneInfo("Europe/Rome")
@@ -241,6 +242,7 @@ JUNK = st.sampled_from(
 
 @settings(max_examples=60, deadline=None)
 @given(st.data(), JUNK)
+@pytest.mark.filterwarnings("ignore:the middle of the footprint")
 def test_junk_anywhere_gives_an_observer_or_one_short_line(data, junk):
     description = tomllib.loads(CUSTOM)
     places = list(slots(description))
