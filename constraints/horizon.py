@@ -11,7 +11,7 @@ from astropy import units as u
 from .._core.errors import InputError
 from .._core.quantities import as_quantity
 from .base import Predictable
-from .limits import AngleLimits, as_bounded, check_limits, describe, parse_angle, within
+from .limits import AngleLimits, as_bounded, check_limits, describe, within
 from .scene import EARTH_SPIN_DEG_S, Scene
 
 #: Nothing crosses a site's sky faster than this, the Moon and refraction included.
@@ -144,7 +144,7 @@ class HourAngleConstraint(AngleLimits):
     def __post_init__(self) -> None:
         for name in ("min", "max"):
             try:
-                hours = as_quantity(parse_angle(getattr(self, name)), u.hour, name)
+                hours = as_quantity(getattr(self, name), u.hour, name)
             except InputError:
                 continue  # Not a time, so it is checked as an angle.
             self._settle(**{name: hours.value * u.hourangle})

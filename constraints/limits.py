@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from astropy import units as u
-from astropy.coordinates import Angle
 
 from .._core.errors import InputError
 from .._core.quantities import as_quantity
@@ -20,23 +18,12 @@ ROUNDING_DEG = 1e-9
 
 def as_bounded(value: Any, unit: u.UnitBase, name: str, low: float, high: float) -> u.Quantity:
     """Convert one quantity, which must lie from `low` to `high`."""
-    quantity = as_quantity(parse_angle(value) if unit == u.deg else value, unit, name)
+    quantity = as_quantity(value, unit, name)
     if not quantity.isscalar:
         raise InputError(f"{name} takes one value, not {quantity.size}")
     if not low - ROUNDING_DEG <= quantity.value <= high + ROUNDING_DEG:
         raise InputError(f"{name} must be from {low:g} to {high * unit:g}, not {quantity:g}")
     return quantity
-
-
-def parse_angle(value: Any) -> Any:
-    """Parse text like "33d21m26s" or "22h". Anything else is left for the usual checks."""
-    # Degrees or hours must lead, since Angle would take "10 m" for arcminutes.
-    if not isinstance(value, str) or not re.match(r"\s*[-+]?[\d.]+\s*[dh°]", value):
-        return value
-    try:
-        return Angle(value)
-    except (ValueError, u.UnitsError):
-        return value
 
 
 def check_limits(owner: Any, low: Any, high: Any, wraps: bool = False) -> None:

@@ -27,6 +27,7 @@ from .observers import specs  # noqa: F401 (tells the schema of constraints)
 
 if TYPE_CHECKING:
     from astropy.table import Table
+    from astropy.time import Time
 
 MAX_BLOCKS = 100_000
 
@@ -90,7 +91,7 @@ class Block(Value):
     coord
         Where it is, in any celestial frame; it is kept in ICRS.
     exptime
-        The length of each visit.
+        The length of each visit, such as ``"5 min"``.
     priority
         What it is worth: a positive number, and higher is worth more.
     band
@@ -251,19 +252,19 @@ def _optional_text(table: UserTable, aliases: tuple[str, ...]) -> list[str | Non
     return [cell if given else None for cell, given in cells]
 
 
-def _optional_times(table: UserTable, aliases: tuple[str, ...]) -> dict[int, Any]:
+def _optional_times(table: UserTable, aliases: tuple[str, ...]) -> dict[int, Time]:
     rows = np.flatnonzero(table.given(*aliases))
     return dict(zip(rows.tolist(), table[rows].times(*aliases), strict=True)) if len(rows) else {}
 
 
-def _label(value: Any, what: str) -> str:
+def _label(value: object, what: str) -> str:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{what} must be some text, not {value!r:.60}")
     # A line break would break a line of a plan file, and a pasted no-break space looks plain.
     return re.sub(r"\s", " ", value.strip())
 
 
-def _position(target: Any) -> SkyCoord:
+def _position(target: object) -> SkyCoord:
     coord = as_coords(target)
     if coord.size != 1:
         raise InputError(f"coord takes one position, not {coord.size}; make a block for each")

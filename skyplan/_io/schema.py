@@ -200,6 +200,11 @@ def _members(kind: Any) -> list[Any]:
     return [member for member in members if member is not NoneType]
 
 
+def _is_record(kind: Any) -> bool:
+    """Whether a class is a dataclass or a named tuple."""
+    return is_dataclass(kind) or hasattr(kind, "_fields")
+
+
 def _is_list(kind: Any) -> bool:
     return get_origin(kind) in (tuple, list, Sequence)
 
@@ -337,7 +342,7 @@ _kind_of = cache(Kind)
 _converter = BaseConverter(unstructure_fallback_factory=lambda _: _unwritable)
 # Later hooks come first. What no other one takes is left for its constructor to check.
 _converter.register_structure_hook_func(lambda _: True, lambda given, _: given.value)
-_converter.register_structure_hook_func(is_dataclass, lambda given, cls: _kind_of(cls).read(given))
+_converter.register_structure_hook_func(_is_record, lambda given, cls: _kind_of(cls).read(given))
 _converter.register_structure_hook_func(lambda t: get_origin(t) in (Union, UnionType), _union)
 _converter.register_structure_hook_func(lambda t: get_origin(t) in (dict, Mapping), _mapping)
 _converter.register_structure_hook_func(_is_list, _list)

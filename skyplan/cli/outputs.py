@@ -34,13 +34,11 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[File | Non
 
 def files_of(plan: Plan) -> list[str]:
     """The sky map and catalog that a plan refers to."""
-    with suppress(KeyError, TypeError, AttributeError):
-        skymap = plan.table.meta["args"]["target"]["skymap"]
-        return [
-            str(record["path"])
-            for record in (skymap, skymap.get("catalog", {}))
-            if "path" in record
-        ]
+    from ..plans.plan import recorded_map
+
+    with suppress(ValueError, TypeError, AttributeError):
+        skymap = recorded_map(plan) or {}
+        return [str(each["path"]) for each in (skymap, skymap.get("catalog", {})) if "path" in each]
     return []
 
 

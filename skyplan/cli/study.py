@@ -116,9 +116,9 @@ def _events(args: Namespace) -> Events:
 
 
 def _merger_rate(text: str | None) -> MergerRate:
-    from ..study import MergerRate
+    from ..study.rates import MergerRate, as_rate
 
     values = [] if text is None else text.split(",")
     if len(values) not in (0, 3):
         raise UsageError("--merger-rate takes the median and the interval's ends, like 210,90,450")
-    return MergerRate(*values)
+    return MergerRate(*(as_rate(value, "the merger rate") for value in values))

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from astropy.table import QTable
 from astropy.time import Time
@@ -26,6 +26,9 @@ from .storage import read_plan_table, write_table
 from .summary import as_html, summary
 from .table import exposures_of, itinerary_of
 from .validation import InvalidPlanError, violations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Plan:
@@ -130,6 +133,11 @@ class Plan:
         """Score the plan against any target, by default its own, with what each observer adds.
 
         Exposures that the plan was told had been made count too.
+
+        Parameters
+        ----------
+        target
+            A `Target`, or a `SkyMap` to score the probability covered.
         """
         resolution = None
         if target is None:
@@ -153,7 +161,7 @@ class Plan:
 
         export(self.table, self.observers, path, format, **options)
 
-    def plot(self, path: PathLike | None = None, **options: Any) -> Any:
+    def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
         """Draw the sky and the timeline; see `skyplan.plots.plot_plan`."""
         from ..plots import plot_plan
 

@@ -12,6 +12,7 @@ from astropy.utils.exceptions import AstropyUserWarning
 from .._core.errors import InputError, SkyplanWarning
 from .._core.files import atomic_write
 from .._core.quantities import offline
+from .._core.types import PathLike
 from .._io.tables import read_text
 from .._io.tables.nesting import check_header
 from .revisions import PRESET_REVISION, pin_presets
@@ -26,7 +27,7 @@ KEYS = (
 
 
 @offline()
-def write_table(table: QTable, path: str | os.PathLike[str]) -> None:
+def write_table(table: QTable, path: PathLike) -> None:
     table = table.copy(copy_data=False)
     # The count tells a file that was cut short at the end of a line.
     table.meta = {**table.meta, "rows": len(table), "preset_revision": PRESET_REVISION}
@@ -35,7 +36,7 @@ def write_table(table: QTable, path: str | os.PathLike[str]) -> None:
 
 
 @offline()
-def read_plan_table(path: str | os.PathLike[str]) -> QTable:
+def read_plan_table(path: PathLike) -> QTable:
     text = read_text(Path(os.path.expanduser(path)))
     if not text.startswith("# %ECSV"):
         raise InputError(f"{path} is not a plan: it is not an ECSV file")

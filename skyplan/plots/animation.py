@@ -20,9 +20,11 @@ from .._core.clock import instant, label
 from .._core.errors import InputError
 from .._core.files import atomic_write
 from .._core.quantities import offline
+from .._core.types import PathLike
 from ..plans import Plan
 from ..plans.plan import request_of
-from .canvas import NotebookFigure, PathLike, check_path, check_range
+from ..sky import SkyMap
+from .canvas import NotebookFigure, check_path, check_range
 from .picture import WIDTH, Picture
 
 MOVIE_SUFFIXES = (".gif", ".mp4")
@@ -38,7 +40,7 @@ def animate_plan(
     plan: Plan,
     path: PathLike,
     *,
-    skymap: Any = None,
+    skymap: SkyMap | PathLike | None = None,
     frames: int = 80,
     fps: float = 10,
     level: float = 0.9,

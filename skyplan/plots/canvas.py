@@ -9,13 +9,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 
 from .._core.errors import InputError
 from .._core.files import atomic_write, check_writable
+from .._core.types import PathLike
 
-PathLike = str | os.PathLike[str]
+#: Left, top or bottom, width and height.
+Box = tuple[float, float, float, float]
+#: A legend's handle, and its label.
+Entry = tuple[Artist, str]
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -54,7 +60,7 @@ def brief(text: str, most: int = 40) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def legend(parent: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+def legend(parent: Axes | Figure, entries: Sequence[Entry], **options: Any) -> None:
     """Add a legend whose labels may be any text, even one that starts with an underscore."""
     handles, options = [handle for handle, _ in entries], {"fontsize": SMALL} | options
     made = parent.legend(handles, ["-"] * len(entries), frameon=False, **options)
@@ -73,7 +79,7 @@ def check_path(path: PathLike | None, suffixes: Sequence[str] = PICTURE_SUFFIXES
     check_writable(path)
 
 
-def check_range(value: Any, name: str, least: float, most: float) -> None:
+def check_range(value: object, name: str, least: float, most: float) -> None:
     if not (isinstance(value, int | float | np.number) and least <= value <= most):
         raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
 

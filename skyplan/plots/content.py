@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from astropy import units as u
+from astropy.table import QTable
 
 from .._core.errors import InputError
 from .._core.types import PathLike
@@ -106,7 +106,7 @@ def tracks_of(plan: Plan) -> list[Track]:
     return tracks
 
 
-def in_order(plan: Plan) -> Any:
+def in_order(plan: Plan) -> QTable:
     """The plan's exposures, row for row with `Plan.observations`."""
     rows = plan.exposures
     return rows[np.argsort(request_of(plan).seconds(rows["start_time"]), kind="stable")]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy import units as u
@@ -15,21 +15,24 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 
 from .._core.clock import from_clock, instant, interval, label
 from .._core.errors import InputError
 from .._core.quantities import as_quantity, offline
+from .._core.types import Duration, Instant, PathLike
 from .._core.vectors import as_coords, sky_coords, unit_vectors
 from ..constraints import AtNightConstraint, Segments
 from ..observers import ExposureTimeCalculator, GroundObserver, Observer
+from ..observers.photometry.dust import DustMap
 from ..observers.specs import without_opaque
 from .canvas import (
     COLORS,
     FONT,
     LITERAL,
     SMALL,
+    Entry,
     NotebookFigure,
-    PathLike,
     brief,
     check_path,
     check_range,
@@ -38,6 +41,9 @@ from .canvas import (
     save,
 )
 
+if TYPE_CHECKING:
+    from synphot import SourceSpectrum
+
 MOST_NAMED = 20
 
 
@@ -45,10 +51,10 @@ MOST_NAMED = 20
 def plot_observability(
     observer: Observer,
     coord: SkyCoord,
-    start: Any,
-    end: Any,
+    start: Instant,
+    end: Instant,
     *,
-    step: Any = None,
+    step: Duration | None = None,
     path: PathLike | None = None,
     ax: Axes | None = None,
 ) -> Figure:
@@ -88,8 +94,8 @@ def plot_observability(
 def plot_airmass(
     observer: Observer,
     coords: SkyCoord,
-    start: Any,
-    end: Any,
+    start: Instant,
+    end: Instant,
     *,
     names: Sequence[str] | None = None,
     max_airmass: float = 3.0,
@@ -146,13 +152,13 @@ def plot_airmass(
 def plot_depth(
     observer: Observer,
     coord: SkyCoord,
-    time: Any,
+    time: Instant,
     bands: str | Sequence[str] | None = None,
     *,
-    exptimes: Any = ("10 s", "10000 s"),
+    exptimes: Sequence[Duration] | u.Quantity = ("10 s", "10000 s"),
     snr: float = 5,
-    spectrum: Any = None,
-    dust: Any = "sfd",
+    spectrum: SourceSpectrum | None = None,
+    dust: str | DustMap = "sfd",
     path: PathLike | None = None,
     ax: Axes | None = None,
 ) -> Figure:
@@ -207,20 +213,20 @@ def plot_depth(
     return _finish(ax, path)
 
 
-def _usable(observer: Any) -> tuple[Observer, list[str]]:
+def _usable(observer: Observer) -> tuple[Observer, list[str]]:
     if not isinstance(observer, Observer):
         raise InputError(f"observer must be one such as ztf(), not {type(observer).__name__}")
     return without_opaque(observer)
 
 
-def _span(start: Any, end: Any) -> tuple[float, float]:
+def _span(start: Instant, end: Instant) -> tuple[float, float]:
     span_s = interval(start, end)
     if span_s[1] - span_s[0] < 1:
         raise InputError("start and end are the same time; move the end later")
     return span_s
 
 
-def _names(given: Any, targets: SkyCoord, names: Sequence[str] | None) -> list[str]:
+def _names(given: object, targets: SkyCoord, names: Sequence[str] | None) -> list[str]:
     if not len(targets):
         raise InputError("coords is empty; give at least one target")
     if names is None:
@@ -234,12 +240,12 @@ def _names(given: Any, targets: SkyCoord, names: Sequence[str] | None) -> list[s
     return [str(name) for name in names]
 
 
-def _position(coord: Any) -> str:
+def _position(coord: SkyCoord) -> str:
     where = sky_coords(unit_vectors(coord).reshape(3))
     return f"{where.ra.deg:.2f}° {where.dec.deg:+.2f}°".replace("-", "−")
 
 
-def _shade_night(ax: Axes, observer: GroundObserver, anywhere: SkyCoord, *span: Any) -> None:
+def _shade_night(ax: Axes, observer: GroundObserver, anywhere: SkyCoord, *span: Instant) -> None:
     """Darker with each stage of twilight."""
     for sun_deg in (0, -6, -12, -18):
         dark = AtNightConstraint(sun_deg * u.deg)
@@ -250,7 +256,7 @@ def _shade_night(ax: Axes, observer: GroundObserver, anywhere: SkyCoord, *span: 
         ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), **style)
 
 
-def _dates(clock_s: Any) -> np.ndarray:
+def _dates(clock_s: ArrayLike) -> np.ndarray:
     """Clock readings as matplotlib's dates."""
     days = from_clock(np.asarray(clock_s)).mjd
     return days + date2num(np.datetime64("1858-11-17"))
@@ -277,7 +283,7 @@ def _title(ax: Axes, text: str) -> None:
     ax.set_title(text, loc="left", size=FONT + 1, **LITERAL)
 
 
-def _side_legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
+def _side_legend(ax: Axes, entries: Sequence[Entry]) -> None:
     legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,22 +13,25 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from .._core.errors import InputError
 from .._core.quantities import offline
+from .._core.types import PathLike
 from .._core.vectors import unit_vectors
 from ..plans import Plan
 from ..plans.plan import recorded_map, request_of
-from ..sky import GalaxyMap
+from ..sky import GalaxyMap, SkyMap
 from . import sky
 from .access import Access
 from .canvas import (
     FONT,
     LITERAL,
     SMALL,
+    Box,
+    Entry,
     NotebookFigure,
-    PathLike,
     brief,
     check_path,
     check_range,
@@ -60,7 +64,7 @@ def plot_plan(
     plan: Plan,
     path: PathLike | None = None,
     *,
-    skymap: Any = None,
+    skymap: SkyMap | PathLike | None = None,
     level: float = 0.9,
     zoom: bool = True,
     unobservable: bool = True,
@@ -103,12 +107,19 @@ class Picture:
     """A plan's figure, which `show` sets to any moment."""
 
     def __init__(
-        self, plan: Plan, skymap: Any, level: float, zoom: bool, title: Any, figure: Figure | None
+        self,
+        plan: Plan,
+        skymap: SkyMap | PathLike | None,
+        level: float,
+        zoom: bool,
+        title: str | None,
+        figure: Figure | None,
     ) -> None:
         if not isinstance(plan, Plan):
             raise InputError(f"plan must be a Plan, not {type(plan).__name__}; see Plan.read")
         check_range(level, "level", 0.01, 0.9999)
         self.plan, self.level, self.title = plan, level, title
+        self.request = request_of(plan)
         self.skymap, self.tracks = map_to_draw(plan, skymap), tracks_of(plan)
         self.names = list(dict.fromkeys([*plan.observers, *(t.observer.name for t in self.tracks)]))
         self.colors = {name: color(i) for i, name in enumerate(self.names)}
@@ -136,7 +147,7 @@ class Picture:
             xyz = track.frames[np.unique(track.field[framed]), :, 0]
             radius_deg = LEAST_DEG if footprint is None else footprint.radius.value
             parts.append(Spots(xyz, np.full(len(xyz), radius_deg)))
-        if blocks := request_of(self.plan).blocks:
+        if blocks := self.request.blocks:
             xyz = unit_vectors([block.coord for block in blocks])
             parts.append(Spots(xyz, np.full(len(xyz), LEAST_DEG)))
         region = Spots.joined() if self.skymap is None else Spots.of_map(self.skymap, self.level)
@@ -146,9 +157,10 @@ class Picture:
         boxes = SKY_BOXES[len(self.views) - 1]
         bottom = boxes[-1][1] + boxes[-1][3] + (0.5 if len(boxes) > 1 else 0.1)
         reason = textwrap.wrap(f"Nothing to observe. {self.plan.reason}.", 110, max_lines=8)
-        below = (
-            LANE * len(self.names) + CURVES + 0.75 if len(self.plan) else 0.2 * len(reason) + 0.3
-        )
+        if len(self.plan):
+            below = LANE * len(self.names) + CURVES + 0.75
+        else:
+            below = 0.2 * len(reason) + 0.3
         self.figure.set_layout_engine("none")
         self.figure.set_size_inches(WIDTH, bottom + 0.5 + below)
         self._add_heading()
@@ -162,11 +174,11 @@ class Picture:
         else:
             self.write(WIDTH / 2, bottom + 0.55, "\n".join(reason), ha="center", va="top")
 
-    def _box(self, left: float, top: float, width: float, height: float) -> Any:
+    def _box(self, left: float, top: float, width: float, height: float) -> Box:
         across, down = self.figure.get_size_inches()
         return left / across, 1 - (top + height) / down, width / across, height / down
 
-    def write(self, left: float, top: float, text: str, **style: Any) -> Any:
+    def write(self, left: float, top: float, text: str, **style: Any) -> Text:
         style = {"size": FONT, **LITERAL} | style
         x, y, _, _ = self._box(left, top, 0, 0)
         return self.figure.text(x, y, text, **style)
@@ -180,13 +192,14 @@ class Picture:
         if record is not None:
             aim = "of detection" if plan.table.meta["args"]["target"]["luminosity"] else "covered"
             facts.append(f"probability {aim} {plan.probability:#.3g}")
-        if blocks := request_of(plan).blocks:
+        if blocks := self.request.blocks:
             facts.append(f"{len(blocks) - len(plan.unscheduled)} of {len(blocks)} point targets")
         self.write(0.3, 0.56, ", ".join(facts))
 
-    def _add_sky(self, boxes: Any, unobservable: bool, animated: bool) -> list[tuple[Any, str]]:
+    def _add_sky(self, boxes: Sequence[Box], unobservable: bool, animated: bool) -> list[Entry]:
         """Draw the sky panels, and return the entries of their legend."""
-        access, blocks, shaded = Access(request_of(self.plan)), request_of(self.plan).blocks, False
+        access, blocks = Access(self.request), self.request.blocks
+        shaded = False
         for box, view in zip(boxes, self.views, strict=True):
             panel = sky.SkyPanel(Projection(self.figure, self._box(*box), view))
             self.panels.append(panel)
@@ -212,7 +225,7 @@ class Picture:
                 entries.append((line, f"Limit of {brief(name, 14)}"))
         return entries + self._pointing_entries()
 
-    def _link_panels(self, boxes: Any) -> None:
+    def _link_panels(self, boxes: Sequence[Box]) -> None:
         whole, *closer = self.panels
         for number, panel in enumerate(closer):
             view, letter = panel.projection.view, "ab"[number] if len(closer) > 1 else ""
@@ -223,22 +236,20 @@ class Picture:
             if view.projection == "zoom":
                 (closer[0] if within else whole).add_inset(panel, letter)
 
-    def _map_entries(self) -> list[tuple[Any, str]]:
+    def _map_entries(self) -> list[Entry]:
         if (skymap := self.skymap) is None:
             return []
         area = float(f"{skymap.area(self.level).value:.3g}")
         own = skymap.digest == (recorded_map(self.plan) or {}).get("digest")
         region = "region" if own else f"of {brief(skymap.name, 24)}"
         handle = Patch(facecolor="0.8", edgecolor="black", linewidth=0.8)
-        entries: list[tuple[Any, str]] = [
-            (handle, f"{100 * self.level:g}% {region}, {area:,g} deg²")
-        ]
+        entries: list[Entry] = [(handle, f"{100 * self.level:g}% {region}, {area:,g} deg²")]
         if isinstance(skymap, GalaxyMap) and len(self.views) > 1:
             entries.append((Line2D([], [], ls="", **sky.GALAXY), "Galaxies"))
         return entries
 
-    def _pointing_entries(self) -> list[tuple[Any, str]]:
-        entries: list[tuple[Any, str]] = []
+    def _pointing_entries(self) -> list[Entry]:
+        entries: list[Entry] = []
         for track in self.tracks:
             if track.planned.any():
                 hue = self.colors[track.observer.name]
@@ -246,7 +257,7 @@ class Picture:
                 entries.append((handle, brief(track.observer.name, 20)))
         if not all(track.planned.all() for track in self.tracks):
             entries.append((Patch(linewidth=0.7, **sky.EARLIER), "Observed before"))
-        if len(request_of(self.plan).blocks) > len(self.plan.unscheduled):
+        if len(self.request.blocks) > len(self.plan.unscheduled):
             entries.append((Line2D([], [], ls="", **sky.TARGET), "Point target"))
         if self.plan.unscheduled:
             entries.append((Line2D([], [], ls="", **sky.MISSED), "Not scheduled"))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
+import erfa
 import numpy as np
 from astropy import units as u
 from contourpy import contour_generator
@@ -17,7 +18,7 @@ from scipy.ndimage import binary_dilation, distance_transform_edt, gaussian_filt
 from .._core.vectors import sky_coords, spherical_deg
 from ..observers.attitude import attitude
 from ..observers.footprints.base import _directions
-from .canvas import SMALL
+from .canvas import SMALL, Box
 from .views import View
 
 #: A region's edge is first looked for at every so many points of a grid.
@@ -27,15 +28,19 @@ STRIDE = 6
 @cache
 def _register_projections() -> None:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "_add_newdoc_ufunc is deprecated", DeprecationWarning)
-        warnings.filterwarnings("ignore", "reproject.healpix.utils is a private module")
+        # Its imports warn of each other's deprecations, and LAL of its output in a notebook.
+        warnings.simplefilter("ignore")
         import ligo.skymap.plot  # noqa: F401
 
 
 class Projection:
-    """Sky axes, drawn on in their own pixels: far quicker than through their world transform."""
+    """Sky axes, drawn on in their own pixels.
 
-    def __init__(self, figure: Figure, box: Any, view: View) -> None:
+    The axes' ``imshow_hpx`` and ``contour_hpx`` need a flat map: at nside 2048 they take 9 s, where
+    sampling the multi-order map on a `grid` takes 0.5 s.
+    """
+
+    def __init__(self, figure: Figure, box: Box, view: View) -> None:
         _register_projections()
         options: dict[str, Any] = {"center": sky_coords(view.center)}
         if view.projection == "zoom":
@@ -102,13 +107,13 @@ class Projection:
     def grid(self, per_inch: float) -> np.ndarray:
         """Unit vectors from edge to edge of the axes; off the sky, those of the nearest point."""
         columns = round(per_inch * self.width_in)
-        rows = round(columns * self.size[1] / self.size[0] / STRIDE) * STRIDE + 1
-        x, y = np.meshgrid(*self._ticks((rows, columns // STRIDE * STRIDE + 1)))
+        rows = columns * self.size[1] / self.size[0]
+        shape = round(rows / STRIDE) * STRIDE + 1, columns // STRIDE * STRIDE + 1
+        x, y = np.meshgrid(*self._ticks(shape))
         ra, dec = self.ax.wcs.wcs_pix2world(x, y, 0)
         off = np.isnan(ra + dec)
         nearest = tuple(distance_transform_edt(off, return_distances=False, return_indices=True))
-        ra, dec = np.radians(ra[nearest]), np.radians(dec[nearest])
-        return np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], -1)
+        return erfa.s2c(np.radians(ra[nearest]), np.radians(dec[nearest]))
 
     def _ticks(self, shape: Sequence[int]) -> list[np.ndarray]:
         return [np.linspace(-0.5, n - 0.5, k) for n, k in zip(self.size, shape[::-1], strict=True)]
@@ -125,7 +130,8 @@ class Projection:
 
     def ticked(self, edge: Path) -> Path:
         """The edge of a region, with ticks on the inside. Matplotlib's own are slow to draw."""
-        inch, parts = 1 / (self.scale * self.ax.header["CDELT2"]), [edge]
+        inch = self.size[0] / self.width_in
+        parts = [edge]
         for line in edge.to_polygons(closed_only=False):
             z = np.asarray(line) @ [1, 1j]
             along = np.append(0, np.cumsum(np.abs(np.diff(z))))
@@ -133,7 +139,8 @@ class Projection:
             foot, ahead = np.interp(at, along, z), np.interp(at + 0.02 * inch, along, z)
             ends = np.column_stack([foot, foot + 1.75j * (ahead - foot)]).ravel()
             codes = np.tile([Path.MOVETO, Path.LINETO], len(at))
-            parts += [Path(np.column_stack([ends.real, ends.imag]), codes)] if len(at) else []
+            if len(at):
+                parts.append(Path(np.column_stack([ends.real, ends.imag]), codes))
         return Path.make_compound_path(*parts)
 
     def outlines(self, frames: np.ndarray, rings: Sequence[np.ndarray]) -> list[Path]:
@@ -157,7 +164,10 @@ class Projection:
         return (ra_deg - self.ax.header["CRVAL1"] + 180) % 360 - 180, dec_deg
 
     def _cut(self, xyz: np.ndarray) -> list[Path]:
-        """A closed ring on the whole sky, in pieces if it crosses the edge or rounds a pole."""
+        """A closed ring on the whole sky, in pieces if it crosses the edge or rounds a pole.
+
+        ligo.skymap's ``cut_prime_meridian`` takes only convex rings, and a footprint may be any.
+        """
         east, dec = self._from_center(xyz)
         east = np.unwrap(east, period=360)
         if abs(turn := east[-1] - east[0]) > 180:
@@ -175,7 +185,7 @@ class Projection:
         ]
 
     def border(self, other: Projection) -> Path:
-        """The edge of another, closer view."""
+        """The edge of another, closer view. ``mark_inset_axes`` would not cut it at the seam."""
         half = np.degrees(np.tan(np.radians(other.view.radius_deg)))
         square = half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
         frame = attitude(*spherical_deg(other.view.center), 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -149,7 +149,7 @@ class SkyPanel:
     def _outlines(self, track: Track) -> list[Path]:
         return self.projection.outlines(track.frames, self._rings(track))
 
-    def add_targets(self, blocks: Sequence[Block], missed: Any, named: bool) -> None:
+    def add_targets(self, blocks: Sequence[Block], missed: Collection[str], named: bool) -> None:
         xyz = unit_vectors([block.coord for block in blocks])
         left_out = np.array([block.name in missed for block in blocks])
         self._mark(xyz[~left_out], "targets", TARGET | ({"ms": 5} if len(blocks) > 100 else {}))

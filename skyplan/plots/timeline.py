@@ -112,7 +112,13 @@ class Timeline:
         return entries
 
     def _add_curve(
-        self, ax: Any, time_s: np.ndarray, added: np.ndarray, before: float, gid: str, style: Any
+        self,
+        ax: Axes,
+        time_s: np.ndarray,
+        added: np.ndarray,
+        before: float,
+        gid: str,
+        style: dict[str, Any],
     ) -> Line2D:
         order = np.argsort(time_s, kind="stable")
         total = before + np.append(0, np.cumsum(added[order]))

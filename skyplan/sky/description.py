@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
 from .._core.errors import InputError
+from .._core.types import Description, PathLike
 from .reader import file_digest
 from .skymap import SkyMap
 
 BUNDLED = Path(__file__).parents[1] / "data"
 
 
-def skymap_from(description: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> SkyMap:
+def skymap_from(description: Description, folder: PathLike = ".") -> SkyMap:
     """Rebuild the map that `SkyMap.describe` recorded.
 
     A file that has moved is looked for by name in `folder`, and among skyplan's own examples.
@@ -40,7 +38,7 @@ def skymap_from(description: Mapping[str, Any], folder: str | os.PathLike[str] =
     return skymap
 
 
-def _localization(description: Mapping[str, Any], folder: str | os.PathLike[str]) -> SkyMap:
+def _localization(description: Description, folder: PathLike) -> SkyMap:
     if description["kind"] != "ellipse":
         return SkyMap.read(_find(description, folder, "sky map"))
     ra, dec, *shape = (
@@ -49,7 +47,7 @@ def _localization(description: Mapping[str, Any], folder: str | os.PathLike[str]
     return SkyMap.ellipse(SkyCoord(ra, dec), *shape, level=description["level"])
 
 
-def _find(record: Mapping[str, Any], folder: str | os.PathLike[str], what: str) -> Path:
+def _find(record: Description, folder: PathLike, what: str) -> Path:
     if "path" not in record:
         raise InputError(f"the {what} was made in memory, not read from a file; give it again")
     path = Path(record["path"])

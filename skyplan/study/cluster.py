@@ -6,6 +6,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from types import ModuleType
 from typing import Any
 
 from .._core.checks import whole_number
@@ -18,7 +19,7 @@ THREAD_LIMITS = (
 )
 
 
-def import_distributed() -> Any:
+def import_distributed() -> ModuleType:
     try:
         import distributed
     except ImportError:
@@ -26,7 +27,7 @@ def import_distributed() -> Any:
     return distributed
 
 
-def check_cluster(client: Any, workers: int | None) -> None:
+def check_cluster(client: object, workers: int | None) -> None:
     distributed = import_distributed()
     if workers is not None:
         whole_number(workers, "workers")

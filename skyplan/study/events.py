@@ -7,7 +7,7 @@ import sqlite3
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from astropy import units as u
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from .._core.checks import positive_quantity, whole_number
 from .._core.errors import InputError
+from .._core.types import PathLike, QuantityLike
 from .._io.tables import UserTable, read_table, read_text
 from .rates import as_rate
 
@@ -56,10 +57,10 @@ class Events:
 
 
 def read_events(
-    folder: str | os.PathLike[str],
+    folder: PathLike,
     *,
-    max_mass: Any = 3.0,
-    simulated_rate: Any = None,
+    max_mass: float | None = 3.0,
+    simulated_rate: float | QuantityLike | None = None,
     limit: int | None = None,
 ) -> Events:
     """Read one run of an observing scenario, such as ``runs/O5HLVK/farah``.
@@ -72,7 +73,7 @@ def read_events(
         Keep the events whose lighter body has at most this many solar masses in its own frame.
         None keeps all, as does a table without masses.
     simulated_rate
-        Replaces the rate in the folder's ``rate.txt`` or ``events.sqlite``.
+        Per Gpc³ per year. Replaces the rate in the folder's ``rate.txt`` or ``events.sqlite``.
     limit
         Keep only this many, the first by number, and scale the simulated rate to match.
     """
@@ -130,7 +131,7 @@ def _map_of(maps: Path, number: int) -> str:
     return str(next(filter(Path.exists, paths), paths[0]))
 
 
-def _light(truths: UserTable, distance_mpc: NDArray, max_mass: Any) -> NDArray:
+def _light(truths: UserTable, distance_mpc: NDArray, max_mass: float | None) -> NDArray:
     if max_mass is None or not truths.has("mass2"):
         return np.ones(len(truths), bool)
     from astropy.cosmology import Planck15

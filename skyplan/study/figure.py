@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
 from .._core.errors import InputError
+from .._core.types import PathLike
 from ..plots.canvas import (
+    Entry,
     NotebookFigure,
-    PathLike,
     brief,
     check_path,
     color,
@@ -80,7 +84,7 @@ def _span(values: list[float], margin: float) -> tuple[float, float]:
     return min(values) / margin, max(values) * margin
 
 
-def _boundary(axes: Any, limits: Thresholds, name: str, hue: str) -> list[tuple[Any, str]]:
+def _boundary(axes: Axes, limits: Thresholds, name: str, hue: str) -> list[Entry]:
     near, far = axes.get_xlim()
     distance = np.geomspace(near, far, 2000)
     (line,) = axes.plot(distance, limits.area_at(distance), color=hue)
@@ -93,8 +97,12 @@ def _boundary(axes: Any, limits: Thresholds, name: str, hue: str) -> list[tuple[
 
 
 def _histograms(
-    axes: Any, values: NDArray, span: tuple[float, float], weights: Any, orientation: str
-) -> list[Any]:
+    axes: Axes,
+    values: NDArray,
+    span: tuple[float, float],
+    weights: Sequence[NDArray],
+    orientation: Literal["vertical", "horizontal"],
+) -> list[Artist]:
     edges = np.geomspace(*span, 21)
     counts = (np.histogram(values, edges, weights=each)[0] for each in weights)
     return [

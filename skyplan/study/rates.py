@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from astropy import units as u
@@ -13,11 +13,12 @@ from scipy.special import ndtri, pdtr
 
 from .._core.checks import positive_quantity
 from .._core.errors import InputError
+from .._core.types import QuantityLike
 
 RATE_UNIT = u.Gpc**-3 / u.yr
 
 
-def as_rate(value: Any, name: str) -> float:
+def as_rate(value: float | QuantityLike, name: str) -> float:
     """A rate density in mergers per Gpc³ per year, which is what a bare number means."""
     with suppress(TypeError, ValueError):
         value = float(value) * RATE_UNIT
@@ -40,7 +41,10 @@ class Count(NamedTuple):
 class MergerRate:
     """A log-normal rate of mergers, per Gpc³ per year; by default that of Singer et al. (2025).
 
-    The log-normal has this `median`, and a 90% interval as wide as `high` over `low`.
+    Parameters
+    ----------
+    median, low, high
+        The median, and the ends of the 90% interval, whose ratio gives the width.
 
     Examples
     --------
@@ -48,9 +52,9 @@ class MergerRate:
     21 (+28, -13)
     """
 
-    median: Any = 210.0
-    low: Any = 90.0
-    high: Any = 450.0
+    median: float = 210.0
+    low: float = 90.0
+    high: float = 450.0
 
     def __post_init__(self) -> None:
         for name in ("median", "low", "high"):
@@ -61,8 +65,8 @@ class MergerRate:
                 f"to {self.high:g}; give the median, then the interval's two ends"
             )
 
-    def count(self, volume_time: Any) -> Count:
-        """How many mergers happen in a volume times a time: a Poisson number at this rate."""
+    def count(self, volume_time: QuantityLike) -> Count:
+        """How many mergers happen in `volume_time`, such as ``"0.1 Gpc3 yr"``: a Poisson number."""
         exposure = positive_quantity(volume_time, RATE_UNIT**-1, "volume_time", zero=True).value
         sigma = np.log(self.high / self.low) / (2 * ndtri(0.95))
         z = np.linspace(-8, 8, 8001)

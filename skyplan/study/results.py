@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +11,7 @@ from astropy.table import QTable
 
 from .._core.checks import positive_quantity
 from .._core.errors import InputError
+from .._core.types import Duration, PathLike
 from .rates import RATE_UNIT, Count, MergerRate
 from .store import FORMAT_VERSION, Store
 from .thresholds import Thresholds
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: Each column's name in the files, its unit, and its value for an event that has none.
-COLUMNS: dict[str, tuple[str, Any, Any]] = {
+COLUMNS: dict[str, tuple[str, u.UnitBase | None, float | str]] = {
     "event": ("id", None, 0),
     "ra": ("ra_deg", u.deg, np.nan),
     "dec": ("dec_deg", u.deg, np.nan),
@@ -61,22 +61,21 @@ class Study:
     thresholds: dict[str, Thresholds]
 
     @classmethod
-    def read(cls, folder: str | os.PathLike[str]) -> Study:
+    def read(cls, folder: PathLike) -> Study:
         """Open a study's results, even while it runs."""
         store = Store(folder)
         index, table = store.read_index(), QTable(meta={"format_version": FORMAT_VERSION})
         try:
             rows = []
-            for event in index["events"]:
+            for event in index.events:
                 outcome = store.read_outcome(event["id"])
                 rows.append(event | outcome if outcome.get("key") == event["key"] else event)
             for name, (key, unit, blank) in COLUMNS.items():
                 values = np.array([row.get(key, blank) for row in rows], type(blank))
                 table[name] = values if unit is None else values * unit
-            thresholds = {name: Thresholds(**each) for name, each in index["thresholds"].items()}
         except (KeyError, OverflowError, TypeError, ValueError):
             raise store.damaged() from None
-        return cls(table, index["settings"], index["simulated_rate"], thresholds)
+        return cls(table, index.settings, index.simulated_rate, index.thresholds)
 
     @property
     def failures(self) -> dict[int, str]:
@@ -95,7 +94,7 @@ class Study:
         return len(self.table) - self.pending - len(self.failures)
 
     def expected(
-        self, rate: MergerRate = PAPER_RATE, duration: Any = PAPER_DURATION
+        self, rate: MergerRate = PAPER_RATE, duration: Duration = PAPER_DURATION
     ) -> dict[str, Count]:
         """How many events would be ``"selected"`` and ``"detected"`` in a run of `duration`.
 
@@ -116,7 +115,7 @@ class Study:
         each = duration / (self.simulated_rate * finished * RATE_UNIT * u.yr)
         return {name: rate.count(total * each) for name, total in self._totals().items()}
 
-    def summary(self, rate: MergerRate = PAPER_RATE, duration: Any = PAPER_DURATION) -> str:
+    def summary(self, rate: MergerRate = PAPER_RATE, duration: Duration = PAPER_DURATION) -> str:
         """The totals, the expected numbers and the failures, as text."""
         totals, failures = self._totals(), self.failures
         lines = [
@@ -141,7 +140,7 @@ class Study:
             lines += [f"  and {len(failures) - 5} more, in the table"] * (len(failures) > 5)
         return "\n".join(lines)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+    def plot(self, path: PathLike | None = None) -> Figure:
         """Draw area against distance, with the thresholds; save it too if given a `path`."""
         from .figure import plot_study
 

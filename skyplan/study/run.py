@@ -6,10 +6,11 @@ import json
 import os
 import warnings
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._core.errors import InputError, SkyplanWarning
 from .._core.files import atomic_write
+from .._core.types import Duration, PathLike
 from ..scheduler import Scheduler
 from ..source import Luminosity
 from .cluster import check_cluster, completed, connected
@@ -18,18 +19,22 @@ from .results import Study
 from .store import Store, key_of
 from .trial import Trial, failure, map_digest, run_pickled
 
+if TYPE_CHECKING:
+    from distributed import Client
+    from distributed.deploy import Cluster
+
 CRASHED = "the worker crashed, even with this event alone; it may have run out of memory"
 
 
 def run_study(
-    events: Events | str | os.PathLike[str],
+    events: Events | PathLike,
     scheduler: Scheduler,
     luminosity: Luminosity | None = None,
     *,
-    output: str | os.PathLike[str],
-    deadline: Any = "1 day",
-    delay: Any = "0 s",
-    client: Any = None,
+    output: PathLike,
+    deadline: Duration = "1 day",
+    delay: Duration = "0 s",
+    client: str | Client | Cluster | None = None,
     workers: int | None = None,
     retry: bool = False,
     restart: bool = False,
@@ -120,7 +125,7 @@ def _may_resume(store: Store, settings: dict[str, Any], restart: bool) -> bool:
     """Whether the folder's results may be kept. Refuses to lose any unless told to restart."""
     if not store.index.exists():
         return True
-    before = store.read_index()["settings"]
+    before = store.read_index().settings
     changed = [name for name in settings | before if settings.get(name) != before.get(name)]
     if changed and not restart and Study.read(store.folder).planned:
         name = changed[0]

@@ -9,7 +9,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -19,6 +18,7 @@ from .._core.checks import whole_number
 from .._core.errors import InputError
 from .._core.files import atomic_write
 from .._core.quantities import as_time, offline
+from .._core.types import Instant, PathLike
 from ..sky import SkyMap, healpix
 from ..sky.cells import Cells
 from .events import (
@@ -47,13 +47,21 @@ REACH_SIGMA = 4
 
 @offline()
 def simulate_events(
-    folder: str | os.PathLike[str], count: int, *, seed: int = 0, start: Any = "2030-01-01"
+    folder: PathLike, count: int, *, seed: int = 0, start: Instant = "2030-01-01"
 ) -> Events:
-    """Write `count` events, in the year from `start`, as an observing scenario; return them.
+    """Write events as an observing scenario, and return them.
 
     Each source is drawn from its own map. An event depends only on `seed` and its number, so
-    asking for more leaves the earlier ones as they were. `folder` must be new, empty, or one
-    that this function wrote.
+    asking for more leaves the earlier ones as they were.
+
+    Parameters
+    ----------
+    folder
+        One that is new, empty, or was written by this function.
+    count, seed
+        How many events, and the seed of their random numbers.
+    start
+        The events fall in the year from this time.
     """
     count, seed = whole_number(count, "count"), whole_number(seed, "seed", least=0)
     start, folder = as_time(start, "start"), Path(os.path.expanduser(folder))
@@ -132,6 +140,6 @@ def _claim(folder: Path) -> None:
         raise InputError(f"{folder}: {error.strerror}; choose another folder") from None
 
 
-def _write(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+def _write(path: Path, rows: Iterable[Sequence[object]]) -> None:
     with atomic_write(path) as draft:
         draft.write_text("".join("\t".join(map(str, row)) + "\n" for row in rows))

@@ -10,21 +10,30 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .._core.errors import InputError
 from .._core.files import atomic_write
+from .._core.types import PathLike
+from .._io.given import Given
+from .._io.schema import read
 from .events import Event
+from .thresholds import Thresholds
 
 FORMAT_VERSION = 1
-#: What ``study.json`` holds.
-KINDS: dict[str, Any] = {
-    "settings": dict,
-    "simulated_rate": float | int | None,
-    "thresholds": dict,
-    "events": list,
-}
+
+
+@dataclass(frozen=True)
+class Index:
+    """What ``study.json`` holds."""
+
+    settings: dict[str, Any]
+    simulated_rate: float | None
+    thresholds: dict[str, Thresholds]
+    events: list[dict[str, Any]]
 
 
 def key_of(settings: Mapping[str, Any], event: Event, digest: str) -> str:
@@ -34,12 +43,12 @@ def key_of(settings: Mapping[str, Any], event: Event, digest: str) -> str:
 
 
 class Store:
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
+    def __init__(self, folder: PathLike) -> None:
         self.folder = Path(os.path.expanduser(folder))
         self.index, self.outcomes = self.folder / "study.json", self.folder / "events"
         self.table = self.folder / "results.ecsv"
 
-    def read_index(self) -> dict[str, Any]:
+    def read_index(self) -> Index:
         try:
             index = json.loads(self.index.read_bytes())
             version = index["format_version"]
@@ -49,11 +58,11 @@ class Store:
             raise self.damaged() from None
         if version != FORMAT_VERSION:
             raise InputError(f"{self.index} has format version {version!r}; upgrade skyplan")
-        if not all(isinstance(index.get(name, ...), kind) for name, kind in KINDS.items()):
-            raise self.damaged()
-        if not all(isinstance(e, dict) and isinstance(e.get("id"), int) for e in index["events"]):
-            raise self.damaged()
-        return index
+        with suppress(InputError):
+            index = read(Given(index, "study").without("format_version"), Index)
+            if all(isinstance(event.get("id"), int) for event in index.events):
+                return index
+        raise self.damaged()
 
     def damaged(self) -> InputError:
         return InputError(f"{self.index} is damaged; delete it and run the study again to resume")
@@ -79,7 +88,7 @@ class Store:
 
     def discard_outcomes(self) -> None:
         """Remove the results of the study that the folder holds, and no other file."""
-        for event in self.read_index()["events"]:
+        for event in self.read_index().events:
             self._path(event["id"]).unlink(missing_ok=True)
         self.table.unlink(missing_ok=True)
 

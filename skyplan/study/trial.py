@@ -17,6 +17,7 @@ from astropy.time import Time
 
 from .._core.checks import positive_quantity
 from .._core.errors import InputError
+from .._core.types import Duration
 from ..arguments import Arguments
 from ..request import Request
 from ..scheduler import Scheduler
@@ -34,8 +35,8 @@ class Trial:
     scheduler: Scheduler
     #: The arguments of `Target`, but for the map.
     source: dict[str, Any]
-    deadline: Any
-    delay: Any
+    deadline: Duration
+    delay: Duration
     _target: Target = field(init=False)
     _request: Request = field(init=False)
 

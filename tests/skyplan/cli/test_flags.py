@@ -1,5 +1,6 @@
 """Flags mean what the same arguments mean in Python."""
 
+import inspect
 import os
 import shlex
 import subprocess
@@ -18,12 +19,14 @@ from skyplan import (
     PeakKilonova,
     Plan,
     Program,
+    Scheduler,
     SkyplanWarning,
+    Target,
 )
 from skyplan.cli import COMMANDS, options, schedule
 from skyplan.cli.parsing import Parser
 from skyplan.observers import uvex, ztf
-from skyplan.settings import SETTINGS
+from skyplan.settings import SETTINGS, keys_for
 
 pytestmark = pytest.mark.usefixtures("skyplan")
 
@@ -40,6 +43,18 @@ def campaign(flags):
 
 def test_every_key_but_the_tables_is_a_flag():
     assert set(SETTINGS) - set(vars(parsed("a b"))) == {"programs", "observers", "luminosity"}
+
+
+def test_each_setting_is_an_argument_of_what_it_goes_to():
+    takers = {
+        "scheduler": Scheduler,
+        "solve": Scheduler.solve,
+        "target": Target,
+        "program": Program,
+    }
+    for to, taker in takers.items():
+        keys = set(keys_for(to)) - {"skygrid", "bandpass"}
+        assert keys <= set(inspect.signature(taker).parameters)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
@@ -64,3 +67,15 @@ def test_a_long_plan_shades_only_what_no_day_can_see():
     request = Request((Program(ztf(), constraints=rule),), Time("2025-03-01"), 0, 5 * 86400)
     xyz = spots(150, [60, 0, -70], 0).xyz
     assert Access(request).blocked("ztf", None, xyz).tolist() == [False, False, True]
+
+
+def test_the_first_plot_in_a_notebook_is_silent():
+    # LAL, which ligo.skymap imports, warns wherever it finds IPython.
+    script = """
+import builtins
+builtins.get_ipython = object
+from skyplan.plots.projection import _register_projections
+_register_projections()
+"""
+    done = subprocess.run([sys.executable, "-Walways", "-c", script], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
