@@ -14,7 +14,7 @@ from .photometry import (
     TabulatedBandpass,
     dust_map,
 )
-from .presets import rubin, ultrasat, uvex, uvex_2026, ztf
+from .presets import decam, rubin, ultrasat, uvex, uvex_2026, ztf
 from .slews import AltAzMount, Axis, EigenaxisSlew, EquatorialMount
 from .space import SpaceObserver
 
@@ -41,6 +41,7 @@ __all__ = [
     "SpiceOrbit",
     "StateTable",
     "TabulatedBandpass",
+    "decam",
     "dust_map",
     "rubin",
     "ultrasat",

@@ -293,12 +293,67 @@ def rubin(skygrid: str | None = None) -> GroundObserver:
     )
 
 
+def decam(skygrid: str | None = None) -> GroundObserver:
+    """The Dark Energy Camera on the Blanco 4 m at Cerro Tololo (Flaugher et al. 2015, AJ 150, 150).
+
+    Published: the site; NOIRLab's chips, gaps, pixels and read noise; the readout, the hexapod's
+    8 s and the limit in hour angle; the throughputs of speclite's ``decam2014``; and gwemopt's
+    slew rate, the slower of two that teams use. Assumed: the clear aperture, the limits on airmass
+    and the Moon, and the sky of Cerro Pachón. Fitted: a FWHM of 1″ in every band, to the published
+    r = 24.0 in 90 s, taken at airmass 1.2. Left out: the dome, and the dead half of one chip.
+
+    Parameters
+    ----------
+    skygrid
+        ``"geodesic"`` (18492 fields), or a file of fields.
+    """
+    pixel = 0.263 * u.arcsec
+    # Twelve rows of chips that lie east-west. The middle chip of each end row is unreliable.
+    counts = 3, 4, 5, 6, 6, 7, 7, 6, 6, 5, 4, 3
+    places = [
+        (column - (count - 1) / 2, row - 5.5)
+        for row, count in enumerate(counts)
+        for column in range(count)
+        if (count, column) != (3, 1)
+    ]
+    pitch = [4096 + 153, 2048 + 201] * pixel
+    return GroundObserver(
+        name="decam",
+        site=EarthLocation.from_geodetic(-70.80653 * u.deg, -30.16966 * u.deg, 2207 * u.m),
+        timezone="America/Santiago",
+        constraints=(
+            AtNightConstraint(max_solar_altitude=-18 * u.deg),
+            # North of Dec -30° the limit in hour angle narrows, but this is stricter still.
+            AirmassConstraint(max=2.5),
+            HourAngleConstraint(min=-77.5 * u.deg, max=77.5 * u.deg),
+            DeclinationConstraint(min=-89 * u.deg),
+            MoonSeparationConstraint(min=30 * u.deg, while_up=True),
+        ),
+        footprint=Mosaic(Rectangle(4096 * pixel, 2048 * pixel), np.array(places) * pitch),
+        fields=_fields("decam", skygrid),
+        slew=EquatorialMount(
+            hour_angle=Axis(0.3 * _RATE),
+            declination=Axis(0.3 * _RATE),
+            # The hexapod and the filters take 8 s, here counted after the readout and the slew.
+            settle=8 * u.s,
+            readout=20.6 * u.s + 8 * u.s,
+        ),
+        camera=Camera(
+            tuple(Filter(name, f"decam2014-{name}", fwhm=1 * u.arcsec) for name in "rugizY"),
+            aperture=3.6 * u.m,
+            pixel_scale=pixel,
+            read_noise=7,
+        ),
+    )
+
+
 PRESETS: dict[str, Callable[..., Observer]] = {
     "uvex": uvex,
     "uvex-2026": uvex_2026,
     "ultrasat": ultrasat,
     "ztf": ztf,
     "rubin": rubin,
+    "decam": decam,
 }
 
 
@@ -355,4 +410,5 @@ SKYGRIDS: dict[str, dict[str, Callable[[], FieldGrid]]] = {
         "secondary": lambda: _ztf_fields(1001, np.inf),
     },
     "rubin": {"geodesic": lambda: _geodesic(23, 0)},
+    "decam": {"geodesic": lambda: _geodesic(43, 0)},
 }

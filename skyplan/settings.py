@@ -47,7 +47,8 @@ GROUPS: dict[str, tuple[Setting, ...]] = {
         Setting(
             "mission",
             "NAME",
-            "a preset such as uvex (the default), ultrasat, ztf or rubin, or an observer of the "
+            "a preset such as uvex (the default), uvex-2026, ultrasat, ztf, rubin or decam, or an "
+            "observer of the "
             "campaign; NEW=NAME is another telescope of that design",
             repeats=True,
         ),

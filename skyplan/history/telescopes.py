@@ -21,7 +21,7 @@ Observers = Observer | str | Sequence[Observer | str] | Mapping[str, Observer | 
 
 _PRESETS = {key(name): preset for name, preset in PRESETS.items()}
 # ZTF's archive writes zg, zr and zi.
-_BAND_PREFIXES = {"ztf": ("ztf", "z"), "rubin": ("rubin", "lsst")}
+_BAND_PREFIXES = {"ztf": ("ztf", "z"), "rubin": ("rubin", "lsst"), "decam": ("decam", "des")}
 #: A pointing this near a field's centre, in radii of the footprint, is a visit to that field.
 _SAME_FIELD = 0.02
 

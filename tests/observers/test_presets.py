@@ -1,5 +1,6 @@
 """The presets against the figures that their builders publish."""
 
+import ast
 import pickle
 import subprocess
 import sys
@@ -8,17 +9,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from astropy import units as u
-from astropy.coordinates import SkyCoord
+from astropy.coordinates import Angle, SkyCoord
 from astropy.stats import mad_std
 from astropy.table import Table
 from astropy.time import Time
 
 from skyplan._core.errors import InputError
+from skyplan._core.quantities import offline
 from skyplan._core.vectors import sky_coords
 from skyplan.observers import (
     ExposureTimeCalculator,
     Filter,
     GaussianBandpass,
+    Mosaic,
+    Polygon,
+    decam,
     rubin,
     ultrasat,
     uvex,
@@ -47,6 +52,7 @@ def zenith(observer):
         ("ultrasat", "NUV", 361, 204),
         ("ztf", "r", 1778, 47.7),
         ("rubin", "r", 5292, 9.6),
+        ("decam", "r", 18492, 2.67),
     ],
 )
 def test_presets_are_complete_values(name, band, fields, area_deg2):
@@ -192,3 +198,32 @@ def test_ztf_follows_the_real_depths_of_its_first_night_on_gw190425(shared, band
     assert abs(np.median(error)) < 0.3
     # Airmass and moonlight explain much of the change from one exposure to the next.
     assert mad_std(error) < 0.7 * mad_std(log["limmag"])
+
+
+def test_decam_reaches_its_published_depth():
+    observer = decam()
+    at_airmass_1_2 = zenith(observer).directional_offset_by(0, np.arccos(1 / 1.2) * u.rad)
+    assert depth(observer, "r", 90, at_airmass_1_2, NEW_MOON) == pytest.approx(24.0, abs=0.05)
+
+
+def test_decams_chips_lie_on_the_measured_ones(shared):
+    corners = ast.literal_eval((shared / "samples/decam/ccd_corners_xy_fill.dat").read_text())
+    measured = Mosaic([Polygon(chip * u.deg) for chip in corners.values()])
+    x, y = np.random.default_rng(0).uniform(-1.2, 1.2, (2, 100_000))
+    ours, theirs = decam().footprint.contains(x, y), measured.contains(x, y)
+    assert len(decam().footprint.rings()) == len(corners)
+    # The measured chips lie 15 arcsec north of the boresight, and half of one is dead.
+    assert np.sum(ours & theirs) / np.sum(ours | theirs) > 0.92
+
+
+@offline()
+def test_decam_keeps_within_the_blancos_limits(shared):
+    observer = replace(decam(), constraints=decam().constraints[1:-1])
+    meridian = observer.local_sidereal_time(NEW_MOON)
+    for row in Table.read(shared / "samples/decam/blanco_hour_angle_limits.csv")[1:]:
+        hour_angles = Angle(row["HA"], u.hourangle) * [-1.01, 1.01, 0]
+        coords = SkyCoord(
+            meridian - hour_angles, row["Dec"] * u.deg, frame="tete", obstime=NEW_MOON
+        )
+        allowed = np.all(list(observer.allows(coords, NEW_MOON).values()), axis=0)
+        assert allowed.tolist() == [False, False, True]
