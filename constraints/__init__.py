@@ -3,6 +3,7 @@
 from .._core.errors import InputError, SkyplanWarning
 from .base import And, AstroplanConstraint, Constraint, FunctionConstraint, Not, Or
 from .bodies import (
+    AntiSolarSeparationConstraint,
     AntiSunSeparationConstraint,
     EarthLimbConstraint,
     MoonIlluminationConstraint,
@@ -34,8 +35,9 @@ from .sky import (
     HelioeclipticLongitudeConstraint,
     RightAscensionConstraint,
     SkyBackgroundConstraint,
+    ZodiacalBackgroundConstraint,
 )
-from .spacecraft import GeographicConstraint, RollConstraint
+from .spacecraft import GeographicConstraint, NominalRollConstraint, RollConstraint
 from .surveys import is_always_observable, is_observable, months_observable, observability_table
 from .timing import DeadTimeConstraint, LocalTimeConstraint, TimeConstraint
 
@@ -43,6 +45,7 @@ __all__ = [
     "AirmassConstraint",
     "AltitudeConstraint",
     "And",
+    "AntiSolarSeparationConstraint",
     "AntiSunSeparationConstraint",
     "AstroplanConstraint",
     "AtNightConstraint",
@@ -64,6 +67,7 @@ __all__ = [
     "LocalTimeConstraint",
     "MoonIlluminationConstraint",
     "MoonSeparationConstraint",
+    "NominalRollConstraint",
     "Not",
     "Or",
     "PeriodicEvent",
@@ -78,6 +82,7 @@ __all__ = [
     "SkyplanWarning",
     "SunSeparationConstraint",
     "TimeConstraint",
+    "ZodiacalBackgroundConstraint",
     "is_always_observable",
     "is_observable",
     "months_observable",

@@ -61,6 +61,10 @@ class AntiSunSeparationConstraint(_Separation):
         return self._clear_of_s("sun", scene, side=-1)
 
 
+#: M4OPT's name.
+AntiSolarSeparationConstraint = AntiSunSeparationConstraint
+
+
 @dataclass(frozen=True, eq=False)
 class MoonSeparationConstraint(_Separation):
     """The angle from the centre of the Moon, as the observer sees it, lies from `min` to `max`.

@@ -45,6 +45,9 @@ class Viewpoint(Protocol):
     def roll_deg(self, look: np.ndarray) -> np.ndarray:
         """The nominal roll."""
 
+    def zodiacal_mag(self, look: np.ndarray) -> np.ndarray:
+        """The zodiacal light in V, in mag/arcsec²."""
+
     def geodetic(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Longitude and latitude in degrees, and height in km."""
 

@@ -16,13 +16,15 @@ from .._core.errors import InputError
 from .._core.quantities import as_time
 from .._core.values import Value
 from .._core.vectors import as_coords, spherical_deg
-from .base import Constraint
+from .base import Constraint, Predictable
 from .bodies import drift_deg_s
 from .limits import AngleLimits, as_bounded, check_limits, describe, forever, within
 from .scene import Scene, Viewer
 
 #: From ICRS to the mean ecliptic and equinox of J2000.
 TO_ECLIPTIC = erfa.ecm06(J2000_JD, 0)
+#: The zodiacal light changes no faster than this with the Sun's longitude, even close to the Sun.
+ZODIACAL_MAG_PER_DEG = 2.0
 
 
 class RightAscensionConstraint(AngleLimits):
@@ -80,6 +82,35 @@ class HelioeclipticLongitudeConstraint(AngleLimits):
 
 
 @dataclass(frozen=True, eq=False)
+class ZodiacalBackgroundConstraint(Predictable):
+    """The zodiacal light (Leinert et al. 1998) is no brighter than a limit.
+
+    Parameters
+    ----------
+    surface_brightness
+        The limit in V, in mag/arcsec². The darkest sky has about 23.3.
+    """
+
+    surface_brightness: float
+
+    def __post_init__(self) -> None:
+        self._settle(surface_brightness=_as_sky_mag(self.surface_brightness, "surface_brightness"))
+
+    def clearance_s(self, scene: Scene) -> np.ndarray:
+        spare_mag = scene.view.zodiacal_mag(scene.look) - self.surface_brightness
+        return spare_mag / (ZODIACAL_MAG_PER_DEG * drift_deg_s(scene, "sun"))
+
+    def __str__(self) -> str:
+        return f"zodiacal light no brighter than {self.surface_brightness:g} mag/arcsec2"
+
+
+def _as_sky_mag(value: float | u.Quantity, name: str) -> float:
+    if isinstance(value, u.Quantity) and value.unit in (u.mag, u.ABmag, u.mag / u.arcsec**2):
+        value = value.value
+    return float(as_bounded(value, u.one, name, -10, 40))
+
+
+@dataclass(frozen=True, eq=False)
 class SkyBackgroundConstraint(Value, Constraint):
     """The sky in `band` lies from `min` to `max` AB mag/arcsec², by the observer's camera.
 
@@ -93,10 +124,7 @@ class SkyBackgroundConstraint(Value, Constraint):
     def __post_init__(self) -> None:
         for name in ("min", "max"):
             if (value := getattr(self, name)) is not None:
-                if getattr(value, "unit", None) in (u.mag, u.ABmag, u.mag / u.arcsec**2):
-                    value = value.value
-                limit = as_bounded(value, u.one, f"SkyBackgroundConstraint {name}", -10, 40)
-                self._settle(**{name: float(limit)})
+                self._settle(**{name: _as_sky_mag(value, f"SkyBackgroundConstraint {name}")})
         check_limits(self, self.min, self.max)
 
     def check(self, observer: Viewer) -> None:

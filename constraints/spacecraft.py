@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from astropy import units as u
 
+from .._core.checks import whole_number
 from .._core.errors import InputError
 from .._core.quantities import as_quantity
 from .._core.vectors import norm, separation_deg
@@ -57,13 +58,50 @@ class RollConstraint(AngleLimits):
             roll_deg = scene.rolls_deg - scene.view.roll_deg(scene.look)
         else:
             return forever(self.spare_deg(scene.rolls_deg))
-        # The nominal roll flips when the Sun passes close by, so measure how far the Sun must go.
-        lever = np.sin(np.radians(separation_deg(scene.look, scene.view.body("sun"))))
-        across = lever * np.sin(np.radians(np.clip(self.spare_deg(roll_deg), -90, 90)))
-        return np.degrees(across) / drift_deg_s(scene, "sun")
+        return _roll_clearance_s(self.spare_deg(roll_deg), scene)
 
     def __str__(self) -> str:
         return super().__str__() + " about nominal" * self.from_nominal
+
+
+@dataclass(frozen=True, eq=False)
+class NominalRollConstraint(AngleLimits):
+    """The nominal roll, whatever roll is used, lies on an arc. Space only.
+
+    Parameters
+    ----------
+    min, max
+        The arc runs up from the one angle to the other.
+    symmetry
+        It is enough that the roll plus a multiple of 360° / `symmetry` lies on the arc.
+    """
+
+    symmetry: int = 1
+    subject = "nominal roll"
+    extent_deg = (-180, 180)
+    wraps = True
+    only = "space"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if whole_number(self.symmetry, "symmetry") > 360:
+            raise InputError(f"symmetry must be at most 360, not {self.symmetry}")
+
+    def clearance_s(self, scene: Scene) -> np.ndarray:
+        roll_deg = scene.view.roll_deg(scene.look)
+        turns_deg = np.linspace(0, 360, self.symmetry, endpoint=False)
+        spare_deg = np.max([self.spare_deg(roll_deg + turn) for turn in turns_deg], axis=0)
+        return _roll_clearance_s(spare_deg, scene)
+
+    def __str__(self) -> str:
+        return super().__str__() + f", every {360 / self.symmetry:g} deg" * (self.symmetry > 1)
+
+
+def _roll_clearance_s(spare_deg: np.ndarray, scene: Scene) -> np.ndarray:
+    # The nominal roll flips when the Sun passes close by, so measure how far the Sun must go.
+    lever = np.sin(np.radians(separation_deg(scene.look, scene.view.body("sun"))))
+    across = lever * np.sin(np.radians(np.clip(spare_deg, -90, 90)))
+    return np.degrees(across) / drift_deg_s(scene, "sun")
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ import numpy as np
 from .._core.vectors import dot, norm, normalized
 from ..constraints.scene import EARTH_SPIN_DEG_S
 from .ephemeris import EarthFrame, body_km, earth_velocity_c, illuminated_fraction
+from .photometry.sky import zodiacal_s10
 
 
 class Viewpoint:
@@ -46,6 +47,10 @@ class Viewpoint:
 
     def moon_illumination(self) -> np.ndarray:
         return illuminated_fraction(self.body("sun"), self.body("moon"))
+
+    def zodiacal_mag(self, look: np.ndarray) -> np.ndarray:
+        # One S10 is a star of magnitude 10 in each square degree.
+        return 10 - 2.5 * np.log10(zodiacal_s10(look, self.body("sun")) / 3600**2)
 
     def geodetic(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         fixed_m = 1000 * self.earth.from_sky(self.position)

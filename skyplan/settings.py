@@ -48,8 +48,7 @@ GROUPS: dict[str, tuple[Setting, ...]] = {
             "mission",
             "NAME",
             "a preset such as uvex (the default), uvex-2026, ultrasat, ztf, rubin or decam, or an "
-            "observer of the "
-            "campaign; NEW=NAME is another telescope of that design",
+            "observer of the campaign; NEW=NAME is another telescope of that design",
             repeats=True,
         ),
         *_to(

@@ -129,7 +129,8 @@ def _built_in() -> dict[str, Kind]:
     """Every exported constraint, by its name: ``AtNightConstraint`` is ``at_night``."""
     kinds = {"south_atlantic_anomaly": Kind(c.GeographicConstraint.south_atlantic_anomaly)}
     for name in c.__all__:
-        if name.endswith("Constraint") and name not in _CODE:
+        # An alias is recorded under the class's own name.
+        if name.endswith("Constraint") and name not in _CODE and getattr(c, name).__name__ == name:
             words = re.findall("[A-Z][a-z]*", name.removesuffix("Constraint"))
             # astroplan's boolean_constraint is accepted only as True.
             kinds["_".join(words).lower()] = Kind(getattr(c, name), {"boolean_constraint": None})
