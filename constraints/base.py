@@ -52,17 +52,17 @@ class Constraint(ABC):
                 f"which is {place}; remove it"
             )
 
-    def __and__(self, other: Any) -> Constraint:
-        return And((self, other))
+    def __and__(self, other: ConstraintLike) -> Constraint:
+        return And((self, as_constraint(other)))
 
-    def __rand__(self, other: Any) -> Constraint:
-        return And((other, self))
+    def __rand__(self, other: ConstraintLike) -> Constraint:
+        return And((as_constraint(other), self))
 
-    def __or__(self, other: Any) -> Constraint:
-        return Or((self, other))
+    def __or__(self, other: ConstraintLike) -> Constraint:
+        return Or((self, as_constraint(other)))
 
-    def __ror__(self, other: Any) -> Constraint:
-        return Or((other, self))
+    def __ror__(self, other: ConstraintLike) -> Constraint:
+        return Or((as_constraint(other), self))
 
     def __invert__(self) -> Constraint:
         return Not(self)
@@ -114,7 +114,7 @@ def _foresees(constraint: Constraint) -> TypeGuard[Predictable]:
     return isinstance(constraint, Predictable) and type(constraint).__call__ is Predictable.__call__
 
 
-def _verdicts(constraint: Constraint, answer: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _verdicts(constraint: Constraint, answer: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     """Check what a user's rule returned, and broadcast it to `shape`."""
     allowed = np.asarray(answer)
     if allowed.dtype != bool:
@@ -209,7 +209,7 @@ class FunctionConstraint(Value, Constraint):
     A function given in place of a constraint is wrapped in this automatically.
     """
 
-    function: Callable[[Any, SkyCoord, Time], Any]
+    function: Callable[[Any, SkyCoord, Time], ArrayLike]
     description: str | None = None
 
     def __post_init__(self) -> None:

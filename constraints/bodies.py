@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -156,17 +155,23 @@ class MoonIlluminationConstraint(Predictable):
         _check_ephemeris(self.ephemeris)
 
     @classmethod
-    def dark(cls, min: Any = None, max: Any = 0.25, **kwargs: Any) -> MoonIlluminationConstraint:
+    def dark(
+        cls, min: float | None = None, max: float | None = 0.25, **kwargs: str | None
+    ) -> MoonIlluminationConstraint:
         """The Moon is at most a quarter lit, or has set."""
         return cls(min, max, **kwargs)
 
     @classmethod
-    def grey(cls, min: Any = 0.25, max: Any = 0.65, **kwargs: Any) -> MoonIlluminationConstraint:
+    def grey(
+        cls, min: float | None = 0.25, max: float | None = 0.65, **kwargs: str | None
+    ) -> MoonIlluminationConstraint:
         """The Moon is up, and 25% to 65% lit."""
         return cls(min, max, **kwargs)
 
     @classmethod
-    def bright(cls, min: Any = 0.65, max: Any = None, **kwargs: Any) -> MoonIlluminationConstraint:
+    def bright(
+        cls, min: float | None = 0.65, max: float | None = None, **kwargs: str | None
+    ) -> MoonIlluminationConstraint:
         """The Moon is up, and at least 65% lit."""
         return cls(min, max, **kwargs)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -23,7 +22,7 @@ def altitude_clearance_s(spare_deg: np.ndarray) -> np.ndarray:
     return spare_deg * (1 / SKY_RATE_DEG_S)
 
 
-def _check_boolean(constraint: Any) -> None:
+def _check_boolean(constraint: AltitudeConstraint | AirmassConstraint) -> None:
     if not constraint.boolean_constraint:
         raise InputError(
             f"{type(constraint).__name__} only allows or forbids, since the scheduler weighs "
@@ -50,7 +49,15 @@ class AltitudeConstraint(AngleLimits):
 
 @dataclass(frozen=True, eq=False)
 class AirmassConstraint(Predictable):
-    """The target is up, and the secant of its zenith angle lies from `min` to `max`."""
+    """The target is up, and the secant of its zenith angle lies from `min` to `max`.
+
+    Parameters
+    ----------
+    max, min
+        Numbers, 1 or more; None is no limit.
+    boolean_constraint
+        astroplan's argument, accepted only as True.
+    """
 
     max: float | None = None
     min: float | None = 1
@@ -90,17 +97,17 @@ class AtNightConstraint(Predictable):
         self._settle(max_solar_altitude=limit)
 
     @classmethod
-    def twilight_civil(cls, **kwargs: Any) -> AtNightConstraint:
+    def twilight_civil(cls, **kwargs: bool) -> AtNightConstraint:
         """The Sun is 6° or more below the horizon."""
         return cls(-6 * u.deg, **kwargs)
 
     @classmethod
-    def twilight_nautical(cls, **kwargs: Any) -> AtNightConstraint:
+    def twilight_nautical(cls, **kwargs: bool) -> AtNightConstraint:
         """The Sun is 12° or more below the horizon."""
         return cls(-12 * u.deg, **kwargs)
 
     @classmethod
-    def twilight_astronomical(cls, **kwargs: Any) -> AtNightConstraint:
+    def twilight_astronomical(cls, **kwargs: bool) -> AtNightConstraint:
         """The Sun is 18° or more below the horizon."""
         return cls(-18 * u.deg, **kwargs)
 
@@ -156,7 +163,13 @@ class HourAngleConstraint(AngleLimits):
 
 @dataclass(frozen=True, eq=False)
 class HorizonConstraint(Predictable):
-    """The target is above a skyline: `altitude` against `azimuth`, joined by straight lines."""
+    """The target is above a skyline: `altitude` against `azimuth`, joined by straight lines.
+
+    Parameters
+    ----------
+    azimuth, altitude
+        Arrays of angles, one of each for every point; azimuth runs east of north.
+    """
 
     azimuth: u.Quantity
     altitude: u.Quantity

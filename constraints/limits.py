@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -16,7 +17,7 @@ from .base import Predictable
 ROUNDING_DEG = 1e-9
 
 
-def as_bounded(value: Any, unit: u.UnitBase, name: str, low: float, high: float) -> u.Quantity:
+def as_bounded(value: object, unit: u.UnitBase, name: str, low: float, high: float) -> u.Quantity:
     """Convert one quantity, which must lie from `low` to `high`."""
     quantity = as_quantity(value, unit, name)
     if not quantity.isscalar:
@@ -26,7 +27,7 @@ def as_bounded(value: Any, unit: u.UnitBase, name: str, low: float, high: float)
     return quantity
 
 
-def check_limits(owner: Any, low: Any, high: Any, wraps: bool = False) -> None:
+def check_limits(owner: object, low: Any, high: Any, wraps: bool = False) -> None:
     """Refuse limits that limit nothing, or that nothing can meet."""
     name = type(owner).__name__
     if low is None and high is None:
@@ -35,7 +36,7 @@ def check_limits(owner: Any, low: Any, high: Any, wraps: bool = False) -> None:
         raise InputError(f"{name} has min, {low}, above max, {high}; swap them")
 
 
-def describe(subject: str, low: Any, high: Any, form: str = "{:g}") -> str:
+def describe(subject: str, low: object, high: object, form: str = "{:g}") -> str:
     """Limits in words."""
     if high is None:
         return f"{subject} at least {form.format(low)}"
@@ -76,6 +77,11 @@ class AngleLimits(Predictable):
     extent_deg: ClassVar[tuple[float, float]] = (0, 180)
     #: Whether it runs round a circle, so that min may exceed max.
     wraps: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        if cls.__doc__ and "---\n" not in cls.__doc__:
+            limits = 'min, max\n    Inclusive angles, such as ``"30 deg"``; give one or both.'
+            cls.__doc__ = f"{inspect.cleandoc(cls.__doc__)}\n\nParameters\n----------\n{limits}"
 
     def __post_init__(self) -> None:
         extent = (-360, 360) if self.wraps else self.extent_deg

@@ -15,19 +15,30 @@ from astropy.time import Time
 from .._core.clock import instant, to_clock
 from .._core.errors import InputError
 from .._core.quantities import as_time
+from .._core.types import Duration, Instant
 from .._core.values import Value
 from .base import Predictable
 from .limits import as_bounded, check_limits, describe, within_arc
 from .scene import Scene
 
 
-def _as_duration(value: Any, name: str) -> u.Quantity:
+def _as_duration(value: Duration, name: str) -> u.Quantity:
     return as_bounded(value, u.s, name, 1e-6, 1e12)
 
 
 @dataclass(frozen=True, eq=False)
 class PeriodicEvent(Value):
-    """Something that has phase 0 at `epoch` and again after each `period`."""
+    """Something that has phase 0 at `epoch` and again after each `period`.
+
+    Parameters
+    ----------
+    epoch
+        One time.
+    period, duration
+        Lengths of time; the duration is that of each event.
+    name
+        Any label.
+    """
 
     epoch: Time
     period: u.Quantity
@@ -40,7 +51,7 @@ class PeriodicEvent(Value):
         if self.duration is not None:
             self._settle(duration=_as_duration(self.duration, "duration"))
 
-    def phase(self, time: Time) -> np.ndarray:
+    def phase(self, time: Instant) -> np.ndarray:
         """The phase at `time`, from 0 up to 1."""
         return (to_clock(time) - to_clock(self.epoch)) / self.period.value % 1
 
@@ -49,7 +60,16 @@ class PeriodicEvent(Value):
 class EclipsingSystem(Value):
     """A binary star or a transiting planet, whose eclipses both last `duration`.
 
-    `argument_of_periapsis` is an angle, or a number of radians as in astroplan.
+    Parameters
+    ----------
+    primary_eclipse_time
+        The middle of any primary eclipse.
+    orbital_period, duration
+        Lengths of time.
+    name
+        Any label.
+    eccentricity, argument_of_periapsis
+        They place the secondary eclipse. The latter is an angle, or radians as in astroplan.
     """
 
     primary_eclipse_time: Time
@@ -88,14 +108,16 @@ class EclipsingSystem(Value):
         return 0.5 + 2 / np.pi * float(self.eccentricity * np.cos(periapsis))
 
 
-def _clearance_s(event: Any, low: float, high: float, scene: Scene) -> np.ndarray:
+def _clearance_s(
+    event: PeriodicEvent | EclipsingSystem, low: float, high: float, scene: Scene
+) -> np.ndarray:
     period_s = event.period.value
     return (
         within_arc((scene.view.clock_s - to_clock(event.epoch)) / period_s, low, high, 1) * period_s
     )
 
 
-def _attributes(source: Any, name: str, kind: str, *attributes: str) -> list[Any]:
+def _attributes(source: object, name: str, kind: str, *attributes: str) -> list[Any]:
     """Read an event of ours or of astroplan's."""
     try:
         return [getattr(source, attribute) for attribute in attributes]

@@ -14,6 +14,7 @@ from astropy.time import Time
 from .._core.clock import from_clock, to_clock
 from .._core.errors import InputError
 from .._core.quantities import as_quantity
+from .._core.types import Angle, Instant
 from .._core.vectors import sky_coords, unit_vectors
 
 EARTH_RADIUS_KM = 6378.137
@@ -87,7 +88,7 @@ class Viewer(Protocol):
         """A time over which the observer's speed and distances change by a fraction only."""
 
 
-def as_viewer(observer: Any) -> Viewer:
+def as_viewer(observer: Viewer) -> Viewer:
     """Check that `observer` is one of ours."""
     if not hasattr(observer, "viewpoint"):
         raise InputError(
@@ -108,7 +109,9 @@ class Scene:
     sampling_s: float = SAMPLING_S
 
     @classmethod
-    def of(cls, observer: Any, coords: Any, times: Any, rolls: Any = None) -> Scene:
+    def of(
+        cls, observer: Viewer, coords: SkyCoord, times: Instant, rolls: Angle | None = None
+    ) -> Scene:
         """Build a scene from what users pass."""
         observer, look, clock_s = as_viewer(observer), unit_vectors(coords), to_clock(times)
         try:

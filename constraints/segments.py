@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from astropy.time import Time
 
 from .._core.clock import from_clock, instant, interval, label, to_clock
 from .._core.errors import InputError
+from .._core.types import Instant
 
 #: Edges closer than this are one edge: the clock's own rounding is ten times smaller.
 RESOLUTION_S = 2e-6
@@ -44,7 +45,12 @@ class Segments:
     _edges_s: np.ndarray
     _span_s: tuple[float, float]
 
-    def __init__(self, start: Any = (), end: Any = (), span: tuple[Any, Any] | None = None):
+    def __init__(
+        self,
+        start: Instant | Sequence[Instant] = (),
+        end: Instant | Sequence[Instant] = (),
+        span: tuple[Instant, Instant] | None = None,
+    ):
         start_s, end_s = _readings(start, "start"), _readings(end, "end")
         if start_s.size != end_s.size:
             raise InputError(f"{start_s.size} start times need as many ends, not {end_s.size}")
@@ -102,7 +108,9 @@ class Segments:
         begun = np.searchsorted(self._edges_s[:, 0], clock_s + RESOLUTION_S)
         return begun > np.searchsorted(self._edges_s[:, 1], clock_s - RESOLUTION_S)
 
-    def _combine(self, other: Any, keep: Callable[[Any, Any], Any]) -> Segments:
+    def _combine(
+        self, other: Segments, keep: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    ) -> Segments:
         if not isinstance(other, Segments):
             return NotImplemented
         mine, theirs = self._edges_s.ravel(), other._edges_s.ravel()

@@ -110,6 +110,15 @@ class GeographicConstraint(Predictable):
 
     The region is the polygon with corners at geodetic `longitude` and `latitude`, whose sides are
     straight on a map of those two, and under 180° long. It may cross the date line.
+
+    Parameters
+    ----------
+    longitude, latitude
+        Arrays of angles, one of each for every corner.
+    max_height
+        A length; by default the region reaches any height.
+    name
+        What messages call the region.
     """
 
     longitude: u.Quantity

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from astropy import units as u
-from astropy.time import Time
 
 from .._core.clock import DAY_S, from_clock, instant, interval, to_clock
 from .._core.errors import InputError
 from .._core.quantities import as_seconds, offline
+from .._core.types import Duration, Instant
 from .._core.vectors import unit_vectors
-from .base import And, as_constraints, clearance_s
-from .scene import Scene, as_viewer
+from .base import And, ConstraintsLike, as_constraints, clearance_s
+from .scene import Scene, Viewer, as_viewer
 from .search import check_size
 
 if TYPE_CHECKING:
+    from astroplan import FixedTarget
+    from astropy.coordinates import SkyCoord
     from astropy.table import QTable
+
+Targets: TypeAlias = "SkyCoord | Sequence[SkyCoord | FixedTarget]"
+TimeRange: TypeAlias = Instant | Sequence[Instant]
 
 HALF_HOUR = 0.5 * u.hour
 #: Samples in one block of targets by times, whose arrays then stay in the processor's cache.
@@ -27,12 +32,12 @@ BLOCK = 1 << 15
 
 
 def is_observable(
-    constraints: Any,
-    observer: Any,
-    targets: Any,
-    times: Time | None = None,
-    time_range: Any = None,
-    time_grid_resolution: u.Quantity = HALF_HOUR,
+    constraints: ConstraintsLike,
+    observer: Viewer,
+    targets: Targets,
+    times: Instant | None = None,
+    time_range: TimeRange | None = None,
+    time_grid_resolution: Duration = HALF_HOUR,
 ) -> np.ndarray:
     """Whether each target is observable at any time of a grid.
 
@@ -56,12 +61,12 @@ def is_observable(
 
 
 def is_always_observable(
-    constraints: Any,
-    observer: Any,
-    targets: Any,
-    times: Time | None = None,
-    time_range: Any = None,
-    time_grid_resolution: u.Quantity = HALF_HOUR,
+    constraints: ConstraintsLike,
+    observer: Viewer,
+    targets: Targets,
+    times: Instant | None = None,
+    time_range: TimeRange | None = None,
+    time_grid_resolution: Duration = HALF_HOUR,
 ) -> np.ndarray:
     """Whether each target is observable at every time of a grid. See `is_observable`."""
     clock_s = _grid_s(times, time_range, time_grid_resolution)
@@ -69,12 +74,12 @@ def is_always_observable(
 
 
 def observability_table(
-    constraints: Any,
-    observer: Any,
-    targets: Any,
-    times: Time | None = None,
-    time_range: Any = None,
-    time_grid_resolution: u.Quantity = HALF_HOUR,
+    constraints: ConstraintsLike,
+    observer: Viewer,
+    targets: Targets,
+    times: Instant | None = None,
+    time_range: TimeRange | None = None,
+    time_grid_resolution: Duration = HALF_HOUR,
 ) -> QTable:
     """Tabulate whether, and for what fraction of a grid, each target is observable.
 
@@ -85,7 +90,7 @@ def observability_table(
 
     clock_s = _grid_s(times, time_range, time_grid_resolution)
     counts = _counts(constraints, observer, targets, clock_s)
-    listed = targets if isinstance(targets, list | tuple) else [targets]
+    listed: Sequence[Any] = targets if isinstance(targets, list | tuple) else [targets]
     named = len(listed) == len(counts) and all(hasattr(target, "coord") for target in listed)
     table = QTable(meta={"times": from_clock(clock_s), "observer": observer.name})
     table["target name"] = [str(t.name) for t in listed] if named else np.arange(len(counts))
@@ -99,11 +104,11 @@ def observability_table(
 
 
 def months_observable(
-    constraints: Any,
-    observer: Any,
-    targets: Any,
-    time_range: Any = None,
-    time_grid_resolution: u.Quantity = HALF_HOUR,
+    constraints: ConstraintsLike,
+    observer: Viewer,
+    targets: Targets,
+    time_range: TimeRange | None = None,
+    time_grid_resolution: Duration = HALF_HOUR,
 ) -> list[set[int]]:
     """For each target, the UTC months (1 to 12) in which it is ever observable.
 
@@ -130,7 +135,9 @@ def _range_s(time_range: Any) -> tuple[float, float]:
     return middle_s - DAY_S / 2, middle_s + DAY_S / 2
 
 
-def _grid_s(times: Any, time_range: Any, resolution: Any) -> np.ndarray:
+def _grid_s(
+    times: Instant | None, time_range: TimeRange | None, resolution: Duration
+) -> np.ndarray:
     if (times is None) == (time_range is None):
         raise InputError("give either times or time_range")
     if times is not None:
@@ -145,7 +152,7 @@ def _grid_s(times: Any, time_range: Any, resolution: Any) -> np.ndarray:
 
 
 def _verdicts(
-    constraints: Any, observer: Any, targets: Any, clock_s: np.ndarray
+    constraints: ConstraintsLike, observer: Viewer, targets: Targets, clock_s: np.ndarray
 ) -> Iterator[np.ndarray]:
     """Whether all constraints hold, in blocks of targets by times."""
     rule = And(as_viewer(observer).constraints + as_constraints(constraints))
@@ -159,6 +166,8 @@ def _verdicts(
         yield np.broadcast_to(clearance_s(rule, scene) >= 0, scene.shape)
 
 
-def _counts(constraints: Any, observer: Any, targets: Any, clock_s: np.ndarray) -> np.ndarray:
+def _counts(
+    constraints: ConstraintsLike, observer: Viewer, targets: Targets, clock_s: np.ndarray
+) -> np.ndarray:
     blocks = _verdicts(constraints, observer, targets, clock_s)
     return np.concatenate([np.empty(0, int), *(block.sum(axis=1) for block in blocks)])

@@ -135,7 +135,7 @@ class LocalTimeConstraint(Predictable):
         return f"local time from {self.min or '00:00:00'} to {self.max or '24:00:00'}"
 
 
-def as_timezone(zone: Any) -> dt.tzinfo:
+def as_timezone(zone: str | dt.tzinfo) -> dt.tzinfo:
     """Convert an IANA name such as ``"Europe/Rome"``, or a tzinfo."""
     if isinstance(zone, dt.tzinfo):
         return zone
@@ -150,7 +150,7 @@ def _offsets_s(zone: dt.tzinfo, unix_s: np.ndarray) -> np.ndarray:
     return np.array([offset.total_seconds() if offset else 0 for offset in offsets])
 
 
-def _as_time_of_day(value: Any, name: str) -> dt.time:
+def _as_time_of_day(value: str | dt.time, name: str) -> dt.time:
     if isinstance(value, dt.time):
         return value
     if value in ("24:00", "24:00:00"):

@@ -14,6 +14,7 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
 from .._core.clock import DAY_S, from_clock, instant, label, to_clock
+from .._core.types import Angle, Instant
 from .._core.vectors import unit_vectors
 from ..constraints import InputError
 from ..constraints.base import Predictable
@@ -21,6 +22,7 @@ from ..constraints.horizon import altitude_clearance_s
 from ..constraints.limits import as_bounded, within_arc
 from ..constraints.scene import Scene
 from ..constraints.search import find_windows
+from .glossary import with_parameters
 from .viewpoints import GroundViewpoint
 
 Which = Literal["nearest", "next", "previous"]
@@ -42,6 +44,7 @@ class _Positive(Predictable):
         return altitude_clearance_s(self.excess_deg(scene.view, scene.look))
 
 
+@with_parameters
 class Almanac(ABC):
     """The almanac of a ground site.
 
@@ -60,7 +63,7 @@ class Almanac(ABC):
         return find_windows(_Positive(excess), observer, look.reshape(-1, 3), (start_s, end_s))
 
     def _event(
-        self, excess: Excess, rising: bool, time: Time, which: str, look: np.ndarray = ANYWHERE
+        self, excess: Excess, rising: bool, time: Instant, which: str, look: np.ndarray = ANYWHERE
     ) -> Time:
         if which not in ("nearest", "next", "previous"):
             raise InputError(f"which must be 'nearest', 'next' or 'previous', not {which!r}")
@@ -81,90 +84,90 @@ class Almanac(ABC):
         return events
 
     def target_rise_time(
-        self, time: Time, target: SkyCoord, which: Which = "nearest", horizon: u.Quantity = HORIZON
+        self, time: Instant, target: SkyCoord, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When `target` climbs through the altitude `horizon`."""
         return self._event(_above(None, horizon), True, time, which, unit_vectors(target))
 
     def target_set_time(
-        self, time: Time, target: SkyCoord, which: Which = "nearest", horizon: u.Quantity = HORIZON
+        self, time: Instant, target: SkyCoord, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When `target` sinks through the altitude `horizon`."""
         return self._event(_above(None, horizon), False, time, which, unit_vectors(target))
 
     def target_meridian_transit_time(
-        self, time: Time, target: SkyCoord, which: Which = "nearest"
+        self, time: Instant, target: SkyCoord, which: Which = "nearest"
     ) -> Time:
         """When `target` is highest."""
         return self._event(_west(None), True, time, which, unit_vectors(target))
 
     def target_meridian_antitransit_time(
-        self, time: Time, target: SkyCoord, which: Which = "nearest"
+        self, time: Instant, target: SkyCoord, which: Which = "nearest"
     ) -> Time:
         """When `target` is lowest."""
         return self._event(_west(None), False, time, which, unit_vectors(target))
 
     def sun_rise_time(
-        self, time: Time, which: Which = "nearest", horizon: u.Quantity = HORIZON
+        self, time: Instant, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When the Sun climbs through the altitude `horizon`."""
         return self._event(_above("sun", horizon), True, time, which)
 
     def sun_set_time(
-        self, time: Time, which: Which = "nearest", horizon: u.Quantity = HORIZON
+        self, time: Instant, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When the Sun sinks through the altitude `horizon`."""
         return self._event(_above("sun", horizon), False, time, which)
 
     def moon_rise_time(
-        self, time: Time, which: Which = "nearest", horizon: u.Quantity = HORIZON
+        self, time: Instant, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When the Moon climbs through the altitude `horizon`."""
         return self._event(_above("moon", horizon), True, time, which)
 
     def moon_set_time(
-        self, time: Time, which: Which = "nearest", horizon: u.Quantity = HORIZON
+        self, time: Instant, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When the Moon sinks through the altitude `horizon`."""
         return self._event(_above("moon", horizon), False, time, which)
 
-    def noon(self, time: Time, which: Which = "nearest") -> Time:
+    def noon(self, time: Instant, which: Which = "nearest") -> Time:
         """When the Sun crosses the meridian."""
         return self._event(_west("sun"), True, time, which)
 
-    def midnight(self, time: Time, which: Which = "nearest") -> Time:
+    def midnight(self, time: Instant, which: Which = "nearest") -> Time:
         """When the Sun crosses the meridian below the pole."""
         return self._event(_west("sun"), False, time, which)
 
-    def twilight_evening_civil(self, time: Time, which: Which = "nearest") -> Time:
+    def twilight_evening_civil(self, time: Instant, which: Which = "nearest") -> Time:
         """When the Sun sinks through -6°."""
         return self.sun_set_time(time, which, -6 * u.deg)
 
-    def twilight_evening_nautical(self, time: Time, which: Which = "nearest") -> Time:
+    def twilight_evening_nautical(self, time: Instant, which: Which = "nearest") -> Time:
         """When the Sun sinks through -12°."""
         return self.sun_set_time(time, which, -12 * u.deg)
 
-    def twilight_evening_astronomical(self, time: Time, which: Which = "nearest") -> Time:
+    def twilight_evening_astronomical(self, time: Instant, which: Which = "nearest") -> Time:
         """When the Sun sinks through -18°."""
         return self.sun_set_time(time, which, -18 * u.deg)
 
-    def twilight_morning_civil(self, time: Time, which: Which = "nearest") -> Time:
+    def twilight_morning_civil(self, time: Instant, which: Which = "nearest") -> Time:
         """When the Sun climbs through -6°."""
         return self.sun_rise_time(time, which, -6 * u.deg)
 
-    def twilight_morning_nautical(self, time: Time, which: Which = "nearest") -> Time:
+    def twilight_morning_nautical(self, time: Instant, which: Which = "nearest") -> Time:
         """When the Sun climbs through -12°."""
         return self.sun_rise_time(time, which, -12 * u.deg)
 
-    def twilight_morning_astronomical(self, time: Time, which: Which = "nearest") -> Time:
+    def twilight_morning_astronomical(self, time: Instant, which: Which = "nearest") -> Time:
         """When the Sun climbs through -18°."""
         return self.sun_rise_time(time, which, -18 * u.deg)
 
-    def is_night(self, time: Time, horizon: u.Quantity = HORIZON) -> np.ndarray:
+    def is_night(self, time: Instant, horizon: Angle = HORIZON) -> np.ndarray:
         """Whether the Sun is below the altitude `horizon`."""
         return _above("sun", horizon)(self.viewpoint(to_clock(time, "time")), ANYWHERE) < 0
 
-    def tonight(self, time: Time | None = None, horizon: u.Quantity = HORIZON) -> tuple[Time, Time]:
+    def tonight(self, time: Instant | None = None, horizon: Angle = HORIZON) -> tuple[Time, Time]:
         """The start and end of the coming night, or of what is left of this one.
 
         Night is while the Sun is below `horizon`, and `time` is now by default. A polar night
@@ -184,7 +187,7 @@ class Almanac(ABC):
         return from_clock(now_s + nights[0, 0]), from_clock(now_s + nights[0, 1])
 
 
-def _above(body: str | None, horizon: u.Quantity) -> Excess:
+def _above(body: str | None, horizon: Angle) -> Excess:
     """Altitude over `horizon`, of a body or else of the targets."""
     horizon_deg = as_bounded(horizon, u.deg, "horizon", -90, 90).value
     if body is None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..constraints import And, InputError
 
 if TYPE_CHECKING:
+    from .footprints import Footprint
     from .observer import Observer
 
 
@@ -61,7 +62,7 @@ def _place(observer: Any) -> str:
     return f"{abs(lat.deg):.3f}°{north} {abs(lon.deg):.3f}°{east} {round(height.to_value('m'))} m"
 
 
-def _footprint(footprint: Any) -> str:
+def _footprint(footprint: Footprint) -> str:
     try:
         area, parts = footprint.area.value, len(footprint.rings())
     except InputError:  # A user's own shape, read back from a file, is only a description.

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy.coordinates import SkyCoord
+from numpy.typing import ArrayLike
 
 from .._core.checks import whole_number
 from .._core.errors import InputError
 from .._core.types import PathLike
+from .._core.vectors import spherical_deg
 from .footprints import Footprint
 from .footprints.base import check_nside
 
@@ -72,8 +75,7 @@ class FieldGrid:
         """
         b, c = whole_number(b, "b"), whole_number(c, "c", least=0)
         _check_size(10 * (b * b + b * c + c * c) + 2, f"the geodesic grid ({b}, {c})")
-        x, y, z = _geodesic_vertices(b, c).T
-        ra, dec = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        ra, dec = spherical_deg(_geodesic_vertices(b, c))
         # Rounding keeps the IDs the same on every machine.
         order = np.lexsort([ra.round(8) % 360, -dec.round(8)])
         return cls._generated(ra[order], dec[order], type="geodesic", b=b, c=c)
@@ -140,7 +142,7 @@ class FieldGrid:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def __getitem__(self, index: Any) -> FieldGrid:
+    def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> FieldGrid:
         return FieldGrid(self.coords[index], self.ids[index])
 
     def __eq__(self, other: object) -> bool:
@@ -159,7 +161,7 @@ class FieldGrid:
         return f"<FieldGrid of {len(self)} fields>"
 
 
-def _checked_ids(values: Any, count: int) -> np.ndarray:
+def _checked_ids(values: ArrayLike, count: int) -> np.ndarray:
     ids = np.array(values).ravel()
     if len(ids) != count:
         raise InputError(f"{len(ids)} IDs for {count} fields; give one for each")

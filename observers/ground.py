@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import erfa
 import numpy as np
@@ -23,16 +23,22 @@ from ..constraints.scene import Scene
 from ..constraints.timing import as_timezone
 from .almanac import HORIZON, Almanac
 from .ephemeris import ut1_days
+from .glossary import with_parameters
 from .limits import AboveHorizon, RotatorRange, keeps_above_horizon, wrapped
 from .observer import Observer
+from .photometry.camera import blur
 from .sites import find_site
 from .slews import AltAzMount
 from .viewpoints import GroundViewpoint
+
+if TYPE_CHECKING:
+    import astroplan
 
 #: Refraction is worked out at this wavelength, astropy's default.
 WAVELENGTH_UM = 1.0
 
 
+@with_parameters
 @dataclass(frozen=True, eq=False, repr=False)
 class GroundObserver(Observer, Almanac):
     """A telescope at a fixed site. See `Observer` for the arguments not listed here.
@@ -89,13 +95,23 @@ class GroundObserver(Observer, Almanac):
         if self.seeing is not None:
             self._settle(seeing=positive_quantity(self.seeing, u.arcsec, "seeing"))
             if self.camera is not None:
-                self.camera.blur(self.seeing)  # Refuse here a camera that cannot use it.
+                blur(self.camera, self.seeing)  # Refuse here a camera that cannot use it.
 
     @classmethod
     def from_coordinates(
         cls, longitude: Angle, latitude: Angle, elevation: QuantityLike = "0 m", **kwargs: Any
     ) -> Self:
-        """At geodetic `longitude` (east positive) and `latitude`: angles, or text like "33d21m"."""
+        """At geodetic `longitude` (east positive) and `latitude`: angles, or text like "33d21m".
+
+        Parameters
+        ----------
+        longitude, latitude
+            Angles.
+        elevation
+            A length, above the ellipsoid.
+        kwargs
+            The other arguments of `GroundObserver`.
+        """
         site = EarthLocation.from_geodetic(
             as_bounded(longitude, u.deg, "longitude", -360, 360),
             as_bounded(latitude, u.deg, "latitude", -90, 90),
@@ -112,7 +128,7 @@ class GroundObserver(Observer, Almanac):
         return cls(location, **defaults | kwargs)
 
     @classmethod
-    def from_astroplan(cls, observer: Any, **kwargs: Any) -> Self:
+    def from_astroplan(cls, observer: astroplan.Observer, **kwargs: Any) -> Self:
         """With the site, time zone, name and air of an `astroplan.Observer`."""
         if not isinstance(getattr(observer, "location", None), EarthLocation):
             raise InputError(f"from_astroplan takes astroplan's Observer, not {observer!r}")
@@ -121,7 +137,7 @@ class GroundObserver(Observer, Almanac):
         known["timezone"] = getattr(observer.timezone, "zone", None) or observer.timezone
         return cls(observer.location, **known | kwargs)
 
-    def to_astroplan(self) -> Any:
+    def to_astroplan(self) -> astroplan.Observer:
         """The same site as a new `astroplan.Observer`."""
         try:
             import astroplan
@@ -183,19 +199,19 @@ class GroundObserver(Observer, Almanac):
         period_deg = 90.0 if self.footprint is None else self.footprint.period_deg
         return RotatorRange(mount.rotator_limit.value, mount.rotator_zero.value, period_deg)
 
-    def location(self, times: Time) -> EarthLocation:
+    def location(self, times: Instant) -> EarthLocation:
         return np.broadcast_to(self.site, to_clock(times).shape, subok=True).copy()
 
-    def zenith(self, times: Time) -> np.ndarray:
+    def zenith(self, times: Instant) -> np.ndarray:
         """Unit vectors straight up, along the ICRS axes: ``(..., 3)``."""
         return self.viewpoint(to_clock(times)).zenith
 
-    def horizontal(self, coords: SkyCoord, times: Time) -> tuple[np.ndarray, np.ndarray]:
+    def horizontal(self, coords: SkyCoord, times: Instant) -> tuple[np.ndarray, np.ndarray]:
         """Altitude and azimuth in degrees, as plain arrays. The arguments broadcast."""
         scene = Scene.of(self, coords, times)
         return scene.ground.horizontal_deg(scene.look)
 
-    def altaz(self, time: Time, target: SkyCoord | None = None) -> SkyCoord | AltAz:
+    def altaz(self, time: Instant, target: SkyCoord | None = None) -> SkyCoord | AltAz:
         """`target` in the site's AltAz frame; with no target, the frame. Arguments broadcast."""
         frame = AltAz(
             obstime=as_time(time, "time"),
@@ -207,41 +223,39 @@ class GroundObserver(Observer, Almanac):
         )
         return frame if target is None else _in_frame(frame, *self.horizontal(target, time))
 
-    def sun_altaz(self, time: Time) -> SkyCoord:
+    def sun_altaz(self, time: Instant) -> SkyCoord:
         """The direction of the Sun, in the site's AltAz frame."""
         view = self.viewpoint(to_clock(time, "time"))
         return _in_frame(self.altaz(time), *view.body_horizontal_deg("sun"))
 
-    def moon_altaz(self, time: Time) -> SkyCoord:
+    def moon_altaz(self, time: Instant) -> SkyCoord:
         """The direction of the Moon, in the site's AltAz frame."""
         view = self.viewpoint(to_clock(time, "time"))
         return _in_frame(self.altaz(time), *view.body_horizontal_deg("moon"))
 
-    def moon_illumination(self, time: Time) -> np.ndarray:
+    def moon_illumination(self, time: Instant) -> np.ndarray:
         """The lit fraction of the Moon's disc, from 0 at new Moon to 1 at full."""
         return self.viewpoint(to_clock(time, "time")).moon_illumination()
 
-    def target_is_up(
-        self, time: Time, target: SkyCoord, horizon: u.Quantity = HORIZON
-    ) -> np.ndarray:
+    def target_is_up(self, time: Instant, target: SkyCoord, horizon: Angle = HORIZON) -> np.ndarray:
         """Whether `target` is above the altitude `horizon`. The arguments broadcast."""
         horizon = as_bounded(horizon, u.deg, "horizon", -90, 90)
         return self.horizontal(target, time)[0] > horizon.value
 
-    def target_hour_angle(self, time: Time, target: SkyCoord) -> Longitude:
+    def target_hour_angle(self, time: Instant, target: SkyCoord) -> Longitude:
         """The apparent hour angle, from -12 h in the east to +12 h. The arguments broadcast."""
         scene = Scene.of(self, target, time)
         hours = scene.ground.hour_angle_deg(scene.look) / 15
         return Longitude(hours, u.hourangle, wrap_angle=180 * u.deg)
 
-    def local_sidereal_time(self, time: Time) -> Longitude:
+    def local_sidereal_time(self, time: Instant) -> Longitude:
         """The local apparent sidereal time."""
         clock_s = to_clock(time, "time")
         greenwich = erfa.gst06a(J2000_JD, ut1_days(clock_s), J2000_JD, clock_s / DAY_S)
         return Longitude((greenwich + self.site.lon.rad) * u.rad, u.hourangle)
 
     @offline()
-    def local_time(self, time: Time) -> Any:
+    def local_time(self, time: Instant) -> dt.datetime | np.ndarray:
         """`time` as a datetime, or an array of them, in the observer's time zone."""
         zone = as_timezone(self.timezone)
         return as_time(time, "time").to_datetime(zone, leap_second_strict="silent")

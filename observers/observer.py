@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 from astropy import units as u
 from astropy.coordinates import EarthLocation, SkyCoord
-from astropy.time import Time
 
 from .._core.clock import interval, to_clock
 from .._core.quantities import as_quantity, as_seconds
@@ -23,6 +22,7 @@ from ..constraints.scene import Scene
 from ..constraints.search import find_windows
 from .display import as_html, as_text
 from .footprints.base import Footprint, warn_off_centre
+from .glossary import with_parameters
 from .viewpoints import Viewpoint
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ PARTS = {
 }
 
 
+@with_parameters
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Observer(Value, ABC):
     """A telescope: the base of `GroundObserver` and `SpaceObserver`.
@@ -250,7 +251,7 @@ class Observer(Value, ABC):
         return self._view(times).body("moon")
 
     @abstractmethod
-    def location(self, times: Time) -> EarthLocation:
+    def location(self, times: Instant) -> EarthLocation:
         """Where the observer is, in the Earth-fixed frame, with the shape of `times`."""
 
     def _view(self, times: Instant) -> Viewpoint:

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import erfa
@@ -21,7 +22,7 @@ from sgp4.api import SGP4_ERRORS, Satrec
 
 from .._core.clock import DAY_S, J2000_JD, from_clock, instant, label, to_clock
 from .._core.quantities import as_quantity, as_time, offline
-from .._core.types import PathLike
+from .._core.types import PathLike, QuantityLike
 from .._core.values import Value
 from .._core.vectors import norm
 from ..constraints import InputError, SkyplanWarning
@@ -139,7 +140,7 @@ class TLE(Orbit):
         return np.hstack(tuple(EarthFrame(clock_s).to_sky(fixed)))
 
 
-def _checked_line(line: Any, number: int) -> str:
+def _checked_line(line: object, number: int) -> str:
     line = str(line).strip()
     if len(line) != 69 or not line.startswith(f"{number} ") or not line.isascii():
         raise InputError(
@@ -178,7 +179,7 @@ class SpiceOrbit(Orbit):
                 raise InputError(f"{self.target} is the Earth; give the spacecraft's NAIF ID")
 
     @contextmanager
-    def _loaded(self) -> Iterator[Any]:
+    def _loaded(self) -> Iterator[ModuleType]:
         try:
             import spiceypy as spice
         except ImportError:
@@ -196,7 +197,7 @@ class SpiceOrbit(Orbit):
                     "check the files and the NAIF ID"
                 ) from None
 
-    def _coverage(self, spice: Any) -> str:
+    def _coverage(self, spice: ModuleType) -> str:
         """The times that the kernels hold the target for, in words."""
         body, ends_s, bodies = spice.bods2c(str(self.target)), [], set()
         for index in range(spice.ktotal("SPK")):
@@ -295,7 +296,7 @@ class StateTable(Orbit):
         return np.concatenate([self._spline(clock_s), self._spline(clock_s, 1)], axis=-1)
 
 
-def _vectors(value: Any, unit: u.UnitBase, name: str, count: int) -> u.Quantity:
+def _vectors(value: QuantityLike, unit: u.UnitBase, name: str, count: int) -> u.Quantity:
     vectors = as_quantity(value, unit, name)
     if vectors.shape != (count, 3) or not np.isfinite(vectors).all():
         raise InputError(f"{name} must be finite, with x, y, z for each time: shape ({count}, 3)")

@@ -6,7 +6,6 @@ import operator
 import warnings
 from collections.abc import Iterator
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import regions
@@ -41,7 +40,9 @@ def read_ds9(path: str | PathLike[str], center: SkyCoord | None) -> Footprint:
         raise InputError(f"{path}: {error}") from None
 
 
-def from_regions(region: Any, center: SkyCoord | None) -> Footprint:
+def from_regions(
+    region: regions.SkyRegion | regions.Regions | list[regions.SkyRegion], center: SkyCoord | None
+) -> Footprint:
     """Project sky regions on the plane tangent at `center`."""
     origin = SkyCoord(0, 0, unit="deg") if center is None else center.icrs
     plane = WCS(naxis=2)
@@ -61,7 +62,9 @@ def from_regions(region: Any, center: SkyCoord | None) -> Footprint:
     return footprint
 
 
-def _shapes(region: Any) -> Iterator[regions.SkyRegion]:
+def _shapes(
+    region: regions.SkyRegion | regions.Regions | list[regions.SkyRegion],
+) -> Iterator[regions.SkyRegion]:
     """The simple shapes in a list or a union, less the markers and labels."""
     if isinstance(region, regions.Regions | list | tuple):
         for member in region:

@@ -13,6 +13,7 @@ from astropy.time import Time
 from .._core.checks import store_positive
 from .._core.errors import InputError
 from .._core.quantities import as_quantity
+from .._core.types import Angle
 from ..constraints.limits import as_bounded
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ class Axis:
         store_positive(self, "acceleration", u.deg / u.s**2, infinite=True)
         store_positive(self, "settle", u.s, zero=True)
 
-    def time(self, angle: u.Quantity) -> u.Quantity:
+    def time(self, angle: Angle) -> u.Quantity:
         """The time to turn through `angle`, from rest to rest."""
         from .._core.kinematics import axis_seconds
         from .moves import axis_entries
@@ -134,7 +135,7 @@ class EigenaxisSlew(Slew):
         store_positive(self, "rate", u.deg / u.s)
         store_positive(self, "acceleration", u.deg / u.s**2, infinite=True)
 
-    def time(self, angle: u.Quantity) -> u.Quantity:
+    def time(self, angle: Angle) -> u.Quantity:
         """The overhead of a rotation through `angle`."""
         return np.maximum(Axis(self.rate, self.acceleration, self.settle).time(angle), self.readout)
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from astropy import units as u
 from astropy.coordinates import EarthLocation
-from astropy.time import Time
 
+from .._core.types import Instant
 from .._core.vectors import norm
 from ..constraints import InputError
 from .observer import STEADY_S, Observer
@@ -33,7 +33,7 @@ class SpaceObserver(Observer):
             )
         super().__post_init__()
 
-    def location(self, times: Time) -> EarthLocation:
+    def location(self, times: Instant) -> EarthLocation:
         view = self._view(times)
         fixed_km = view.earth.from_sky(view.position)
         return EarthLocation.from_geocentric(*np.moveaxis(fixed_km, -1, 0), unit=u.km)

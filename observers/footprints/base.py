@@ -7,7 +7,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy import units as u
@@ -17,10 +17,12 @@ from numpy.typing import ArrayLike
 from ..._core.checks import whole_number
 from ..._core.errors import InputError, SkyplanWarning
 from ..._core.types import PathLike
-from ..._core.vectors import spherical_deg
+from ..._core.vectors import sky_coords, spherical_deg
 from ..attitude import attitude, pointing_angles
+from ..glossary import with_parameters
 
 if TYPE_CHECKING:
+    from regions import Regions, SkyRegion
     from scipy.sparse import csr_array
     from scipy.spatial import cKDTree
 
@@ -30,6 +32,7 @@ _BATCH = 1 << 15
 _SAME_DEG = 1e-5
 
 
+@with_parameters
 class Footprint(ABC):
     """The part of the focal plane that records light.
 
@@ -45,7 +48,9 @@ class Footprint(ABC):
         """The corners of each part in the tangent plane, (n, 2) degrees, the first not repeated."""
 
     @staticmethod
-    def from_region(region: Any, center: SkyCoord | None = None) -> Footprint:
+    def from_region(
+        region: SkyRegion | Regions | list[SkyRegion], center: SkyCoord | None = None
+    ) -> Footprint:
         """Convert a sky region of the `regions` package, or a list of them.
 
         The regions show the field at roll 0 when it points at `center`, by default RA 0, Dec 0.
@@ -141,8 +146,7 @@ class Footprint(ABC):
     def outlines(self, center: SkyCoord, roll: u.Quantity | None = None) -> list[SkyCoord]:
         """One closed ring of ICRS corners for each part; great circles join the corners."""
         rings = [np.concatenate([ring, ring[:1]]) for ring in self.rings()]
-        x, y, z = _one_attitude(center, roll) @ _directions(np.concatenate(rings)).T
-        corners = SkyCoord(np.degrees(np.arctan2(y, x)), np.degrees(np.arcsin(z)), unit="deg")
+        corners = sky_coords(_directions(np.concatenate(rings)) @ _one_attitude(center, roll).T)
         ends = np.cumsum([len(ring) for ring in rings])
         return [corners[end - len(ring) : end] for ring, end in zip(rings, ends, strict=True)]
 
@@ -155,7 +159,9 @@ class Footprint(ABC):
         scale = np.degrees(1.0) / local[:, 0]
         return self.contains(local[:, 1] * scale, local[:, 2] * scale)
 
-    def _candidates(self, frames: np.ndarray, tree: cKDTree) -> Iterator[list[tuple[int, Any]]]:
+    def _candidates(
+        self, frames: np.ndarray, tree: cKDTree
+    ) -> Iterator[list[tuple[int, np.ndarray]]]:
         """Batches of (pointing, indices of the points within the radius)."""
         chord = 2 * np.sin(self._search_rad / 2)
         batch, size = [], 0
@@ -169,7 +175,7 @@ class Footprint(ABC):
         if batch:
             yield batch
 
-    def __eq__(self, other: Any) -> bool:
+    def __eq__(self, other: object) -> bool:
         # The comparison that dataclasses write cannot handle arrays.
         if type(other) is not type(self) or not dataclasses.is_dataclass(self):
             return self is other

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..._core.checks import positive_quantity, whole_number
 from ..._core.errors import InputError
+from ..._core.types import Angle
 from .base import Footprint
 from .shapes import plane_points
 
@@ -60,10 +61,20 @@ class Mosaic(Footprint):
         chip: Footprint,
         columns: int,
         rows: int,
-        gap_x: u.Quantity = 0 * u.deg,
-        gap_y: u.Quantity = 0 * u.deg,
+        gap_x: Angle = 0 * u.deg,
+        gap_y: Angle = 0 * u.deg,
     ) -> Mosaic:
-        """A centred array of chips, with `gap_x` between columns and `gap_y` between rows."""
+        """A centred array of chips, with `gap_x` between columns and `gap_y` between rows.
+
+        Parameters
+        ----------
+        chip
+            The footprint of one chip.
+        columns, rows
+            How many lie east-west, and north-south.
+        gap_x, gap_y
+            Angles.
+        """
         counts = np.array([whole_number(columns, "columns"), whole_number(rows, "rows")])
         if counts.astype(float).prod() > 10_000:
             raise InputError(f"{columns} x {rows} chips is over the limit of 10000; merge some")
@@ -144,6 +155,6 @@ class Mosaic(Footprint):
         return inside
 
 
-def _cell(position: np.ndarray, low: Any, scale: Any) -> np.ndarray:
+def _cell(position: np.ndarray, low: np.ndarray, scale: np.ndarray) -> np.ndarray:
     # Unlike clip, fmax and fmin also give NaN a cell.
     return np.fmin(np.fmax((position - low) * scale, 0), _LOOKUP_CELLS - 1).astype(np.intp)

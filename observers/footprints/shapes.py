@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -20,6 +19,13 @@ from .base import Footprint
 class Rectangle(Footprint):
     """A rectangle, `width` east-west by `height` north-south at roll 0.
 
+    Parameters
+    ----------
+    width, height
+        Angles.
+
+    Examples
+    --------
     >>> Rectangle("3.5 deg", "3.5 deg").area.round(2)
     <Quantity 12.24 deg2>
     """
@@ -41,7 +47,13 @@ class Rectangle(Footprint):
 
 @dataclass(frozen=True, eq=False)
 class Circle(Footprint):
-    """All directions within the angle `radius` of the boresight."""
+    """All directions within the angle `radius` of the boresight.
+
+    Parameters
+    ----------
+    radius
+        An angle under 90°.
+    """
 
     radius: u.Quantity = field()
 
@@ -68,7 +80,13 @@ class Circle(Footprint):
 
 @dataclass(frozen=True, eq=False)
 class Polygon(Footprint):
-    """A polygon, convex or not, with `vertices` (n, 2) as (x, y) in order round the edge."""
+    """A polygon, convex or not, with `vertices` (n, 2) as (x, y) in order round the edge.
+
+    Parameters
+    ----------
+    vertices
+        Angles east and north of the boresight at roll 0.
+    """
 
     vertices: u.Quantity
 
@@ -97,7 +115,7 @@ def unit_circle() -> np.ndarray:
     return np.column_stack([np.cos(angle), np.sin(angle)])
 
 
-def plane_points(value: Any, name: str) -> u.Quantity:
+def plane_points(value: object, name: str) -> u.Quantity:
     points = as_quantity(value, u.deg, name)
     if points.shape[1:] != (2,) or not len(points) or not np.isfinite(points).all():
         raise InputError(f"{name} must be a list of finite (x, y) pairs, shape (n, 2)")

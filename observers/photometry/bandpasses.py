@@ -28,7 +28,7 @@ class Bandpass(Value):
         return 0.0
 
 
-def _as_peak(value: Any) -> float:
+def _as_peak(value: object) -> float:
     peak = as_number(value, "peak")
     if peak > 1:
         raise InputError(f"peak is a fraction of at most 1, not {value}; divide percentages by 100")
@@ -37,7 +37,15 @@ def _as_peak(value: Any) -> float:
 
 @dataclass(frozen=True, eq=False)
 class GaussianBandpass(Bandpass):
-    """A bell-shaped throughput of height `peak` and standard deviation `sigma` about `center`."""
+    """A bell-shaped throughput of height `peak` and standard deviation `sigma` about `center`.
+
+    Parameters
+    ----------
+    center, sigma
+        Wavelengths.
+    peak
+        A fraction, at most 1.
+    """
 
     center: u.Quantity
     sigma: u.Quantity
@@ -63,7 +71,15 @@ class GaussianBandpass(Bandpass):
 
 @dataclass(frozen=True, eq=False)
 class BoxBandpass(Bandpass):
-    """A constant throughput `peak` between the wavelengths `min` and `max`."""
+    """A constant throughput `peak` between the wavelengths `min` and `max`.
+
+    Parameters
+    ----------
+    min, max
+        Wavelengths.
+    peak
+        A fraction, at most 1.
+    """
 
     min: u.Quantity
     max: u.Quantity
@@ -173,7 +189,7 @@ def standard_bandpass(name: str) -> BoxBandpass:
     return BoxBandpass(low, high, _TYPICAL_PEAK)
 
 
-def as_bandpass(value: Any) -> Bandpass:
+def as_bandpass(value: object) -> Bandpass:
     """Convert a speclite name or a synphot SpectralElement to a Bandpass."""
     if isinstance(value, Bandpass):
         return value

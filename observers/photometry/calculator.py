@@ -3,23 +3,34 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
+from astropy.time import Time
+from numpy.typing import ArrayLike
 
 from ..._core.errors import InputError
 from ..._core.quantities import as_quantity, as_time
+from ..._core.types import Duration, Instant
 from ..._core.values import Value
 from ..._core.vectors import as_coords, unit_vectors
+from ..glossary import with_parameters
 from .atmosphere import cosine
+from .camera import Camera
 from .checks import as_magnitudes
 from .dust import DustMap, dust_map
 from .rates import Rates
 from .response import Response
 
+if TYPE_CHECKING:
+    from synphot import SourceSpectrum
 
+    from ..observer import Observer
+
+
+@with_parameters
 @dataclass(frozen=True, eq=False)
 class ExposureTimeCalculator(Value):
     """Signal to noise, exposure time and depth of a point source, anywhere at any time.
@@ -51,9 +62,9 @@ class ExposureTimeCalculator(Value):
     24.8 mag(AB)
     """
 
-    observer: Any
+    observer: Observer
     band: str | None = None
-    spectrum: Any = None
+    spectrum: SourceSpectrum | None = None
     dust: str | DustMap = "sfd"
 
     def __post_init__(self) -> None:
@@ -74,20 +85,24 @@ class ExposureTimeCalculator(Value):
         response = self._response()
         return -2.5 * np.log10(response.relative_flux(response.source)) * u.ABmag
 
-    def snr(self, mag: Any, exptime: u.Quantity, coords: SkyCoord, times: Any) -> np.ndarray:
+    def snr(
+        self, mag: ArrayLike, exptime: Duration, coords: SkyCoord, times: Instant
+    ) -> np.ndarray:
         """The signal-to-noise ratio of a source of magnitude `mag`."""
         mag, exptime_s = as_magnitudes(mag, "mag"), _as_exptimes(exptime)
         rates, lost_mag = self._conditions(coords, times, mag=mag, exptime=exptime_s)
         return rates.snr(mag + lost_mag, exptime_s)
 
-    def exptime(self, mag: Any, coords: SkyCoord, times: Any, snr: Any = 5) -> u.Quantity:
+    def exptime(
+        self, mag: ArrayLike, coords: SkyCoord, times: Instant, snr: ArrayLike = 5
+    ) -> u.Quantity:
         """The exposure in which a source of magnitude `mag` reaches `snr`."""
         mag, snr = as_magnitudes(mag, "mag"), _as_snr(snr)
         rates, lost_mag = self._conditions(coords, times, mag=mag, snr=snr)
         return rates.exptime(mag + lost_mag, snr) * u.s
 
     def limiting_magnitude(
-        self, exptime: u.Quantity, coords: SkyCoord, times: Any, snr: Any = 5
+        self, exptime: Duration, coords: SkyCoord, times: Instant, snr: ArrayLike = 5
     ) -> u.Magnitude:
         """The magnitude of a source that just reaches `snr`."""
         exptime_s, snr = _as_exptimes(exptime), _as_snr(snr)
@@ -97,16 +112,21 @@ class ExposureTimeCalculator(Value):
     def extinction(self, coords: SkyCoord) -> u.Quantity:
         """What Galactic dust takes from the source."""
         ebv = dust_map(self.dust)(as_coords(coords))
-        return self.observer.camera.extinction(self.band, ebv, self.spectrum) * u.mag
+        return self._camera.extinction(str(self.band), ebv, self.spectrum) * u.mag
 
-    def sky_brightness(self, coords: SkyCoord, times: Any) -> u.Magnitude:
+    def sky_brightness(self, coords: SkyCoord, times: Instant) -> u.Magnitude:
         """The AB magnitude of a square arcsecond of sky."""
         return self._rates(coords, as_time(times, "times")).sky_mag * u.mag(u.AB / u.arcsec**2)
 
-    def _response(self) -> Response:
-        return Response.of(self.observer.camera.filter(self.band).bandpass, self.spectrum)
+    @property
+    def _camera(self) -> Camera:
+        assert self.observer.camera is not None
+        return self.observer.camera
 
-    def _rates(self, coords: SkyCoord, times: Any, **others: np.ndarray) -> Rates:
+    def _response(self) -> Response:
+        return Response.of(self._camera.filter(str(self.band)).bandpass, self.spectrum)
+
+    def _rates(self, coords: SkyCoord, times: Time, **others: np.ndarray) -> Rates:
         arguments = {"coords": as_coords(coords), "times": times, **others}
         try:
             np.broadcast_shapes(*(value.shape for value in arguments.values()))
@@ -115,10 +135,10 @@ class ExposureTimeCalculator(Value):
             raise InputError(
                 f"shapes do not broadcast: {shapes}; for a grid, add an axis, as in coords[:, None]"
             ) from None
-        return self.observer.camera.rates(self.observer, self.band, coords, times, self.spectrum)
+        return self._camera.rates(self.observer, str(self.band), coords, times, self.spectrum)
 
     def _conditions(
-        self, coords: SkyCoord, times: Any, **others: np.ndarray
+        self, coords: SkyCoord, times: Instant, **others: np.ndarray
     ) -> tuple[Rates, np.ndarray]:
         """The count rates, and the magnitudes lost to dust or behind the horizon."""
         times = as_time(times, "times")
@@ -130,14 +150,14 @@ class ExposureTimeCalculator(Value):
         return rates, lost_mag
 
 
-def _as_exptimes(exptime: Any) -> np.ndarray:
+def _as_exptimes(exptime: Duration) -> np.ndarray:
     exptime_s = np.asarray(as_quantity(exptime, u.s, "exptime").value)
     if not np.all((exptime_s >= 0) & np.isfinite(exptime_s)):
         raise InputError("exptime must be finite and zero or more")
     return exptime_s
 
 
-def _as_snr(snr: Any) -> np.ndarray:
+def _as_snr(snr: ArrayLike) -> np.ndarray:
     ratio = np.asarray(as_quantity(snr, u.one, "snr").value)
     if not np.all((ratio > 0) & np.isfinite(ratio)):
         raise InputError("snr must be finite and more than zero")

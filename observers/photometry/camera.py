@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy import units as u
@@ -15,12 +15,16 @@ from ..._core.checks import positive_quantity, store_positive, whole_number
 from ..._core.errors import InputError
 from ..._core.values import Value
 from ..._core.vectors import unit_vectors
+from ..glossary import with_parameters
 from .atmosphere import airmass, cosine
 from .checks import as_number
 from .dust import DUST_LAW_AA, Reddening
-from .filters import Filter
+from .filters import Filter, warn_outside
 from .rates import Rates
 from .response import Response
+
+if TYPE_CHECKING:
+    from synphot import SourceSpectrum
 
 _FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 # The signal-to-noise ratio at which a Filter's depth is quoted.
@@ -29,6 +33,7 @@ _DEPTH_SNR = 5
 _LEAST_READ_VARIANCE = 1e-12
 
 
+@with_parameters
 @dataclass(frozen=True, eq=False)
 class Camera(Value):
     """A telescope's optics and detector.
@@ -133,17 +138,24 @@ class Camera(Value):
         wave_aa, throughput = self.filter(band).bandpass.nodes()
         return np.trapezoid(throughput, wave_aa) / throughput.max() * u.AA
 
-    def extinction(self, band: str, ebv: ArrayLike, spectrum: Any = None) -> np.ndarray:
+    def extinction(
+        self, band: str, ebv: ArrayLike, spectrum: SourceSpectrum | None = None
+    ) -> np.ndarray:
         """Magnitudes that reddening `ebv` takes from a synphot `spectrum`, or from a flat one."""
         chosen = self.filter(band)
         if np.any(ebv):
-            chosen.warn_outside(DUST_LAW_AA, "the dust law", "no absorption is counted there")
+            warn_outside(chosen, DUST_LAW_AA, "the dust law", "no absorption is counted there")
         if spectrum is None:
             return chosen.reddening(ebv)
         return Reddening.of(Response.of(chosen.bandpass, spectrum))(ebv)
 
     def rates(
-        self, observer: Any, band: str, coords: SkyCoord, times: Time, spectrum: Any = None
+        self,
+        observer: Any,
+        band: str,
+        coords: SkyCoord,
+        times: Time,
+        spectrum: SourceSpectrum | None = None,
     ) -> Rates:
         """Count rates for `observer`, with `coords` and `times` broadcast together.
 
@@ -158,8 +170,9 @@ class Camera(Value):
             sky = chosen.ground_sky.toward(look, zenith, observer.sun(times), observer.moon(times))
             path = airmass(cosine(look, zenith))
             transmitted = 10 ** (-0.4 * chosen.per_airmass(spectrum) * path)
-            blur = self.blur(getattr(observer, "seeing", None))
-            pixels = self._noise_pixels(chosen, blur * path**0.6)
+            # Seeing grows as airmass^0.6.
+            widening = blur(self, getattr(observer, "seeing", None))
+            pixels = self._noise_pixels(chosen, widening * path**0.6)
         else:
             sky = chosen.space_sky.toward(look, observer.sun(times))
             transmitted, pixels = 1.0, self._noise_pixels(chosen)
@@ -175,28 +188,14 @@ class Camera(Value):
             sky_mag=sky_mag,
         )
 
-    def blur(self, seeing: u.Quantity | None) -> float:
-        """The factor by which `seeing`, an angle, widens every band's PSF."""
-        if seeing is None:
-            return 1.0
-        if self.nominal_seeing is not None:
-            return float(seeing / self.nominal_seeing)
-        first = self.filters[0]
-        if first.fwhm is None and first.depth is not None:
-            raise InputError(
-                f"the depth of band {first.name} does not say what seeing it holds for; give the "
-                "camera a nominal_seeing"
-            )
-        return float(seeing / self.pixel_scale) / (self._sigma_pixels(first) * _FWHM_PER_SIGMA)
-
     def _sigma_pixels(self, chosen: Filter) -> float:
         if chosen.fwhm is None:
             return 1.0
         return chosen.fwhm.value / _FWHM_PER_SIGMA / self.pixel_scale.value
 
-    def _noise_pixels(self, chosen: Filter, blur: np.ndarray | float = 1.0) -> np.ndarray:
-        """How many pixels' noise a PSF fit takes in, if the PSF is wider by the factor `blur`."""
-        return np.maximum(4 * np.pi * (self._sigma_pixels(chosen) * blur) ** 2, 1)
+    def _noise_pixels(self, chosen: Filter, widening: np.ndarray | float = 1.0) -> np.ndarray:
+        """How many pixels' noise a PSF fit takes in, with the PSF `widening` times as wide."""
+        return np.maximum(4 * np.pi * (self._sigma_pixels(chosen) * widening) ** 2, 1)
 
     def _zero_point(self, chosen: Filter, on_ground: bool) -> float:
         """e⁻/s from a source of AB magnitude 0, with no atmosphere."""
@@ -212,3 +211,18 @@ class Camera(Value):
         half = _DEPTH_SNR * (signal + pixels * self.pixel_scale.value**2 * sky * exptime_s) / 2
         detector = pixels * (self.dark_current.value * exptime_s + self.read_noise**2)
         return float(_DEPTH_SNR * (half + np.sqrt(half**2 + signal**2 * detector)) / signal**2)
+
+
+def blur(camera: Camera, seeing: u.Quantity | None) -> float:
+    """The factor by which `seeing`, an angle, widens every band's PSF."""
+    if seeing is None:
+        return 1.0
+    if camera.nominal_seeing is not None:
+        return float(seeing / camera.nominal_seeing)
+    first = camera.filters[0]
+    if first.fwhm is None and first.depth is not None:
+        raise InputError(
+            f"the depth of band {first.name} does not say what seeing it holds for; give the "
+            "camera a nominal_seeing"
+        )
+    return float(seeing / camera.pixel_scale) / (camera._sigma_pixels(first) * _FWHM_PER_SIGMA)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from astropy import units as u
 
@@ -11,12 +9,12 @@ from ..._core.checks import positive_quantity
 from ..._core.errors import InputError
 
 
-def as_number(value: Any, name: str, *, zero: bool = False) -> float:
+def as_number(value: object, name: str, *, zero: bool = False) -> float:
     """Convert to one finite, positive number without a unit."""
     return float(positive_quantity(value, u.one, name, zero=zero).value)
 
 
-def as_magnitudes(value: Any, name: str) -> np.ndarray:
+def as_magnitudes(value: object, name: str) -> np.ndarray:
     """Convert numbers, or Quantities in ``mag``, ``ABmag`` or a flux density, to AB magnitudes."""
     try:
         if isinstance(value, u.Quantity):
@@ -29,7 +27,7 @@ def as_magnitudes(value: Any, name: str) -> np.ndarray:
     return magnitudes
 
 
-def as_magnitude(value: Any, name: str) -> float:
+def as_magnitude(value: object, name: str) -> float:
     """Convert to one AB magnitude that a sky or a source could have."""
     mag = as_magnitudes(value, name)
     if mag.ndim or not 0 < mag < 40:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from astropy import units as u
 
@@ -24,6 +24,9 @@ from .checks import as_magnitude, as_number
 from .dust import Reddening
 from .response import Response
 from .sky import SPACE_SKY_AA, SpaceSky, sunlight_color
+
+if TYPE_CHECKING:
+    from synphot import SourceSpectrum
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +107,11 @@ class Filter(Value):
     @cached_property
     def space_sky(self) -> SpaceSky:
         """The sky from above the atmosphere."""
-        self.warn_outside(
-            SPACE_SKY_AA, "the model of the sky", "add its background to the camera's dark_current"
+        warn_outside(
+            self,
+            SPACE_SKY_AA,
+            "the model of the sky",
+            "add its background to the camera's dark_current",
         )
         return SpaceSky.of(self.response)
 
@@ -126,17 +132,7 @@ class Filter(Value):
         sky_mag = self.sky_mag or float(typical_sky_mag(self.wavelength_aa))
         return GroundSky(10 ** (-0.4 * sky_mag), self.per_airmass(), sunlight_color(self.response))
 
-    def warn_outside(self, range_aa: tuple[float, float], model: str, advice: str) -> None:
-        """Warn if over 5% of the band's light is outside the wavelengths, in Å, of `model`."""
-        if self.response.mean(self.response.within(range_aa)) < 0.95:
-            warnings.warn(
-                f"band {self.name} reaches beyond {model}, which is used only from {range_aa[0]} "
-                f"to {range_aa[1]} Å; {advice}",
-                SkyplanWarning,
-                stacklevel=2,
-            )
-
-    def per_airmass(self, spectrum: Any = None) -> float:
+    def per_airmass(self, spectrum: SourceSpectrum | None = None) -> float:
         """The magnitudes that a source loses for each airmass: more if it is blue."""
         flat = self.extinction
         if flat is None:
@@ -148,3 +144,14 @@ class Filter(Value):
             for response in (Response.of(self.bandpass, spectrum), self.response)
         )
         return float(flat * own / reference)
+
+
+def warn_outside(band: Filter, range_aa: tuple[float, float], model: str, advice: str) -> None:
+    """Warn if over 5% of the band's light is outside the wavelengths, in Å, of `model`."""
+    if band.response.mean(band.response.within(range_aa)) < 0.95:
+        warnings.warn(
+            f"band {band.name} reaches beyond {model}, which is used only from {range_aa[0]} "
+            f"to {range_aa[1]} Å; {advice}",
+            SkyplanWarning,
+            stacklevel=2,
+        )

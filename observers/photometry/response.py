@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy import units as u
 
 from ..._core.errors import InputError
 from .bandpasses import Bandpass
+
+if TYPE_CHECKING:
+    from synphot import SourceSpectrum
 
 # A source of AB magnitude 0 sends this many photons/s/cm² in each e-fold of wavelength.
 AB_PHOTONS = 10 ** (-0.4 * 48.6) / 6.62607015e-27
@@ -27,7 +30,7 @@ class Response:
     source: np.ndarray
 
     @classmethod
-    def of(cls, bandpass: Bandpass, spectrum: Any = None) -> Response:
+    def of(cls, bandpass: Bandpass, spectrum: SourceSpectrum | None = None) -> Response:
         """Sample `bandpass` finely enough for a synphot `spectrum`, or for a flat one of AB 0."""
         nodes_aa, throughput = bandpass.nodes()
         wave_aa = np.union1d(nodes_aa, np.linspace(nodes_aa[0], nodes_aa[-1], 1001))
@@ -63,7 +66,7 @@ class Response:
         return values @ counts / counts.sum()
 
 
-def _sample(spectrum: Any, wave_aa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sample(spectrum: SourceSpectrum, wave_aa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     from synphot import SourceSpectrum
     from synphot.units import PHOTLAM
 

@@ -10,28 +10,16 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import erfa
 import numpy as np
 
+from ...constraints.sky import TO_ECLIPTIC
 from .response import AB_PHOTONS, Response
 
 DATA = Path(__file__).parent.parent / "data"
 
-# Rows are the axes of each frame in ICRS. Fixed matrices are far quicker than astropy's frames.
-GALACTIC = np.array(
-    [
-        [-0.0548756577, -0.8734370520, -0.4838350736],
-        [+0.4941094372, -0.4448297212, +0.7469821840],
-        [-0.8676661376, -0.1980763373, +0.4559838137],
-    ]
-)
-_OBLIQUITY = np.radians(23.4392794)
-ECLIPTIC = np.array(
-    [
-        [1, 0, 0],
-        [0, np.cos(_OBLIQUITY), np.sin(_OBLIQUITY)],
-        [0, -np.sin(_OBLIQUITY), np.cos(_OBLIQUITY)],
-    ]
-)
+# Rows are the Galactic axes in ICRS. A fixed matrix is far quicker than astropy's frames.
+GALACTIC = erfa.s2c(*erfa.g2icrs(np.radians([0, 90, 0]), np.radians([0, 0, 90])))
 
 #: Where this model holds. Farther to the red, the dust's own heat outshines what it scatters.
 SPACE_SKY_AA = (1000, 35_000)
@@ -113,8 +101,8 @@ def sunlight_color(response: Response) -> float:
 
 def zodiacal_s10(look: np.ndarray, sun: np.ndarray) -> np.ndarray:
     """Zodiacal light in S10 along unit vectors `look`, interpolated in magnitudes."""
-    x, y, z = np.moveaxis(look @ ECLIPTIC.T, -1, 0)
-    sun_x, sun_y, _ = np.moveaxis(sun @ ECLIPTIC.T, -1, 0)
+    x, y, z = np.moveaxis(look @ TO_ECLIPTIC.T, -1, 0)
+    sun_x, sun_y, _ = np.moveaxis(sun @ TO_ECLIPTIC.T, -1, 0)
     from_sun = np.abs(np.arctan2(y * sun_x - x * sun_y, x * sun_x + y * sun_y))
     latitude = np.arcsin(np.minimum(np.abs(z), 1))
 

@@ -222,5 +222,5 @@ def _is_subset(part: FieldGrid | None, whole: FieldGrid | None) -> bool:
     if part is None or whole is None or part.recipe:
         return False
     rows = _rows(whole)
-    chosen = [rows.get(label) for label in _rows(part)]
-    return None not in chosen and whole[chosen] == part
+    labels = list(_rows(part))
+    return set(labels) <= set(rows) and whole[[rows[label] for label in labels]] == part

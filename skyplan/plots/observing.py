@@ -188,7 +188,8 @@ def plot_depth(
     if np.shape(ends_s) != (2,) or not 0 < ends_s[0] < ends_s[1] < np.inf:
         raise InputError("exptimes takes the shortest and the longest, such as ('10 s', '1 h')")
     if bands is None or not len(bands):
-        bands = ExposureTimeCalculator(observer).observer.camera.bands
+        ExposureTimeCalculator(observer)  # It refuses an observer that has no camera.
+        bands = observer.camera.bands if observer.camera else ()
     lengths, depths = np.geomspace(ends_s[0], ends_s[1], 100) * u.s, {}
     for band in [bands] if isinstance(bands, str) else bands:
         etc = ExposureTimeCalculator(observer, band, spectrum, dust)
