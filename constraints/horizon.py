@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -150,11 +151,12 @@ class HourAngleConstraint(AngleLimits):
 
     def __post_init__(self) -> None:
         for name in ("min", "max"):
-            try:
+            # An angle comes first, since "45d" would also pass for 45 days.
+            with suppress(InputError):
+                self._settle(**{name: as_quantity(getattr(self, name), u.deg, name)})
+            with suppress(InputError):
                 hours = as_quantity(getattr(self, name), u.hour, name)
-            except InputError:
-                continue  # Not a time, so it is checked as an angle.
-            self._settle(**{name: hours.value * u.hourangle})
+                self._settle(**{name: hours.value * u.hourangle})
         super().__post_init__()
 
     def clearance_s(self, scene: Scene) -> np.ndarray:
