@@ -1,10 +1,11 @@
 """One yardstick for plans that were made on different samplings of a map."""
 
+from skyplan.scoring.search import Search
+from skyplan.scoring.visits import Rule
+
 from skyplan._core.quantities import offline
 from skyplan.scoring.evaluation import Evaluation
 from skyplan.scoring.resolution import Resolution
-from skyplan.scoring.search import Search
-from skyplan.scoring.visits import Rule
 
 #: `evaluate` samples the map to suit the observers, which would tilt a comparison among them.
 SAMPLING = Resolution(500_000)

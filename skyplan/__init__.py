@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .history import Observations
     from .plans import InvalidPlanError, Plan
     from .program import Program
+    from .recipe import Visit
     from .scheduler import Scheduler
     from .scoring.evaluation import Evaluation, evaluate
     from .sky import GalaxyCatalog, SkyMap
@@ -49,13 +50,14 @@ __all__ = [
     "SkyMap",
     "SkyplanWarning",
     "Target",
+    "Visit",
     "evaluate",
     "read_blocks",
 ]
 
 # Names load when first used, so that `skyplan --help` does not wait for astropy. Lightest first.
 _MODULES = (
-    *("solver.control", "_core.errors", "source", "sky", "target", "program", "blocks"),
+    *("solver.control", "_core.errors", "source", "sky", "target", "recipe", "program", "blocks"),
     *("history", "scoring.evaluation", "plans", "scheduler"),
 )
 

@@ -20,10 +20,11 @@ from .history import Observations
 from .history.failures import not_in_log
 from .observers.attitude import pointing_angles
 from .plans import Plan
+from .plans.plan import request_of
 from .program import Program
 from .request import Request
 from .scoring.evaluation import as_target, event_time_of
-from .scoring.visits import SLACK_S
+from .scoring.exposures import SLACK_S
 
 
 class Arguments:
@@ -95,7 +96,7 @@ class Arguments:
         logged = self._joined([each for each in self.past if isinstance(each, Observations)])
         past = logged
         for plan in (each for each in self.past if isinstance(each, Plan)):
-            made_s = instant(plan._request.time(plan._request.start_s), "start")
+            made_s = instant(request_of(plan).time(request_of(plan).start_s), "start")
             past += not_in_log(self._joined([plan]), logged, made_s)
         began_s = to_clock(past.start)
         if self.start_s is not None:
@@ -113,8 +114,8 @@ class Arguments:
     def _joined(self, searches: list[Plan | Observations]) -> Observations:
         joined = Observations(observers={p.observer.name: p.observer for p in self.programs})
         for each in searches:
-            if isinstance(each, Plan) and each._request.observed is not None:
-                joined += each._request.observed
+            if isinstance(each, Plan) and (before := request_of(each).observed) is not None:
+                joined += before
             joined += each.observations if isinstance(each, Plan) else each
         return joined
 

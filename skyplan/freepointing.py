@@ -8,12 +8,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ._core.vectors import sky_coords
-from .model.itinerary import Itinerary
-from .model.pointings import Pointings
 from .observers.footprints import Footprint
 from .program import Program
 from .request import Request
-from .scoring.search import Look, deepest
+from .scoring.exposures import Exposures
+from .scoring.pointings import Pointings
+from .scoring.score import Findings, Score
 from .scoring.source import Source
 from .solver.control import Control
 
@@ -26,7 +26,7 @@ MOST_POINTS = 6000
 
 @dataclass
 class _Field:
-    """A pointing, the rows of the itinerary that use it, and its depth in each channel."""
+    """A pointing, the rows that use it, and its depth for each group in each channel."""
 
     program: Program
     pointing: Pointings
@@ -35,71 +35,69 @@ class _Field:
     points: np.ndarray
 
 
-def moved(
-    request: Request, source: Source, itinerary: Itinerary, control: Control
-) -> tuple[Itinerary, dict[str, Pointings]]:
-    """The itinerary with its fields moved, and by program those and other good pointings.
+def moved(request: Request, score: Score, count: int, control: Control) -> Exposures:
+    """The first `count` exposures of a score, which are a plan's, with their fields moved.
 
-    Depths and times are kept as they were, so the result is a trial that must be timed anew.
+    Depths and times are kept as they were, and of a population only the likeliest member is heeded.
+    So the result is a trial, which must be timed and scored anew.
     """
-    looks = itinerary.search(request).looks(source)
-    fields, fixed = _free_fields(request, source, itinerary, looks)
-    sky = _Sky(source, deepest(source, fixed), fields)
+    source, exposures = score.source, score.exposures[:count]
+    member = int(source.weights.argmax())
+    fields, fixed = _free_fields(request, source, exposures, score.findings(member))
+    sky = _Sky(source, member, fixed, fields)
     for _ in range(SWEEPS):
         gain = 0.0
         for field in fields:
             if control.stopped:
                 break
-            times_s = np.append(itinerary.start_s[field.rows], itinerary.end_s[field.rows])
+            times_s = np.append(exposures.start_s[field.rows], exposures.end_s[field.rows])
             gain += sky.improve(request, field, times_s)
-        if gain < 2e-4 * sky.worth:
+        if gain < 2e-4 * score.probability:
             break
 
-    angles, names = itinerary.pointings.angles.copy(), itinerary.pointings.names.copy()
+    angles, names = exposures.pointings.angles.copy(), exposures.pointings.names.copy()
     for field in fields:
         angles[field.rows], names[field.rows] = field.pointing.angles, field.pointing.names
-    trial = replace(itinerary, pointings=Pointings(angles, names))
-    return trial, trial.fields()
+    return replace(exposures, pointings=Pointings(angles, names))
 
 
 def _free_fields(
-    request: Request, source: Source, itinerary: Itinerary, looks: list[Look]
-) -> tuple[list[_Field], list[Look]]:
-    """The fields that may move, and the looks that may not."""
-    fields: dict[tuple, _Field] = {}
-    fixed, programs = [], {program.name: program for program in request.programs}
-    for look in looks:
-        if look.row < len(itinerary):
-            program, pointing = (
-                programs[itinerary.program[look.row]],
-                itinerary.pointings[[look.row]],
-            )
-            same = (itinerary.pointings.angles == pointing.angles).all(axis=1) & (
-                itinerary.target == ""
-            )
-            rows = np.flatnonzero(same & (itinerary.program == program.name))
+    request: Request, source: Source, exposures: Exposures, found: Findings
+) -> tuple[list[_Field], np.ndarray]:
+    """The fields that may move, and the depths that all else gives: (groups, channels, points)."""
+    fields, free = [], np.zeros(len(found.row), bool)
+    shape = len(source.groups), len(source.channels)
+    for program in request.programs:
+        recipe = program.recipes[0]
+        mine = np.flatnonzero((exposures.program == program.name) & (exposures.target == ""))
+        if not program.observer.free_pointing or recipe.dithered or program.templates:
+            continue
+        field = np.unique(exposures.pointings.angles[mine], axis=0, return_inverse=True)[1]
+        for rows in (mine[field == each] for each in np.unique(field)):
             # A field that an earlier visit has begun must stay where that was.
-            if program.observer.free_pointing and len(rows) % program.visits == 0:
-                blind = np.full(len(source.channels), -np.inf)
-                field = fields.setdefault(
-                    tuple(rows), _Field(program, pointing, rows, blind, look.points)
-                )
-                field.depth[look.channel] = look.depth
-                continue
-        fixed.append(look)
-    return list(fields.values()), fixed
+            if len(rows) % sum(len(setup.offsets) for setup in recipe.setups) == 0:
+                its, depth = np.isin(found.row, rows), np.full(shape, -np.inf)
+                np.maximum.at(depth, (found.group[its], found.channel[its]), found.depth[its])
+                points = np.unique(found.point[its])
+                fields.append(_Field(program, exposures.pointings[rows[:1]], rows, depth, points))
+                free |= its
+    fixed = np.full((*shape, len(source.samples)), -np.inf)
+    np.maximum.at(
+        fixed, (found.group[~free], found.channel[~free], found.point[~free]), found.depth[~free]
+    )
+    return fields, fixed
 
 
 class _Sky:
     """The depth at each point, as the fields move."""
 
-    def __init__(self, source: Source, fixed: np.ndarray, fields: list[_Field]) -> None:
-        self.source, self.fixed, self.fields = source, fixed, fields
+    def __init__(
+        self, source: Source, member: int, fixed: np.ndarray, fields: list[_Field]
+    ) -> None:
+        self.source, self.member, self.fixed, self.fields = source, member, fixed, fields
         self.centres = np.reshape([field.pointing.frames[0, :, 0] for field in fields], (-1, 3))
         self.radii = np.array([_radius(field) for field in fields])
         self.scratch = fixed.copy()
-        every = np.arange(len(source.samples))
-        self.worth = source.samples.probability @ source.joint_chance(self._without(None, every))
 
     def improve(self, request: Request, field: _Field, times_s: np.ndarray) -> float:
         """Move one field, if there is a better place that is allowed at its times; the gain."""
@@ -108,9 +106,9 @@ class _Sky:
         near = np.array(near, int)
         others = self._without(field, near)
         gains = np.zeros(len(source.samples))
-        with_it = source.joint_chance(np.maximum(others, field.depth[:, None]), near)
+        with_it = source.joint_chance(self.member, np.maximum(others, field.depth[..., None]), near)
         gains[near] = source.samples.probability[near] * (
-            with_it - source.joint_chance(others, near)
+            with_it - source.joint_chance(self.member, others, near)
         )
 
         useful = near[gains[near] > 0]
@@ -120,7 +118,7 @@ class _Sky:
         if best is frame:
             return 0.0
         pointing = _allowed_roll(request, field.program, best)
-        points = source.cover(observer, pointing.angles).indices
+        points = source.cover(observer, pointing).indices
         gain = gains[points].sum() - gains[field.points].sum()
         if gain <= 0:
             return 0.0
@@ -133,18 +131,16 @@ class _Sky:
         self.centres[next(i for i, f in enumerate(self.fields) if f is field)] = best[:, 0]
         return float(gain)
 
-    def _without(self, field: _Field | None, points: np.ndarray) -> np.ndarray:
+    def _without(self, field: _Field, points: np.ndarray) -> np.ndarray:
         """The depths that all else gives to points near a field."""
-        close = np.ones(len(self.fields), bool)
-        if field is not None:
-            apart = np.linalg.norm(self.centres - field.pointing.frames[0, :, 0], axis=1)
-            close = apart < (1 + REACH) * _radius(field) + self.radii
-        self.scratch[:, points] = self.fixed[:, points]
+        apart = np.linalg.norm(self.centres - field.pointing.frames[0, :, 0], axis=1)
+        close = apart < (1 + REACH) * _radius(field) + self.radii
+        self.scratch[..., points] = self.fixed[..., points]
         for other in (self.fields[i] for i in np.flatnonzero(close) if self.fields[i] is not field):
-            self.scratch[:, other.points] = np.maximum(
-                self.scratch[:, other.points], other.depth[:, None]
+            self.scratch[..., other.points] = np.maximum(
+                self.scratch[..., other.points], other.depth[..., None]
             )
-        return self.scratch[:, points]
+        return self.scratch[..., points]
 
 
 def _footprint(field: _Field) -> Footprint:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,33 +13,40 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from ._core.errors import InputError
+from ._core.errors import InputError, SkyplanWarning
 from .freepointing import moved
-from .model.build import build
-from .model.built import Built
-from .model.itinerary import Itinerary
-from .model.points import worth_of_points
-from .plans import Plan
-from .plans.reasons import unscheduled, why_empty
+from .model.compile import Compiled
+from .model.points import priority_of_points
+from .plans import InvalidPlanError, Plan
+from .plans.cautions import cautions
+from .plans.reasons import blocking, unscheduled, why_empty
 from .plans.storage import FORMAT_VERSION
-from .plans.table import tabulate
+from .plans.table import planned_in, tabulate
+from .plans.validation import violations
 from .request import Request
+from .scoring.exposures import SLACK_S, Exposures
 from .scoring.resolution import Resolution
-from .scoring.search import Search, deepest, probability
+from .scoring.score import Score, channels_of
 from .scoring.source import Source
-from .solver.backends import backend_named
 from .solver.control import Control
-from .solver.exact import PAPER_FIELDS
-from .solver.problem import Schedule
-from .solver.run import Options
-from .solver.solve import Solution, refine, solve
+from .solver.milp.backends import backend_named
+from .solver.milp.paper import PAPER_FIELDS
+from .solver.problem import SCHEDULED, records
+from .solver.solve import CLOSED, Options, Result, Solver
+from .source import Luminosity
 from .target import Target
 
 #: Moving fields would soon learn where the points of a coarser sampling lie.
 FINER_FOR_FREE_POINTING = 3
 FREE_POINTING_ROUNDS = 8
 #: The time limit, for each setup, below which the model shrinks; and how far it may.
-FULL_EFFORT_S, LEAST_EFFORT = 8.0, 0.12
+FULL_EFFORT_S, LEAST_EFFORT = 4.0, 0.12
+#: The share of the time taken to build the model that scoring, checking and saving a plan take.
+FINISHING = 0.5
+#: A larger population is planned for and bounded by this many of its members.
+MOST_MEMBERS = 64
+#: The summary says what blocks the map if the observable fields hold less than this share of it.
+MOSTLY = 0.5
 
 
 @dataclass(frozen=True)
@@ -58,81 +67,83 @@ def make_plan(
     control: Control,
     warm_start: Plan | None = None,
 ) -> Plan:
-    # A short time limit buys a smaller model, and leaves time to write the plan out and check it.
-    setups = sum(len(program.setups) for program in request.programs)
+    # A short time limit buys a smaller model.
+    setups = sum(len(request.recipes(program)) for program in request.programs)
     effort = float(np.clip(control.remaining_s / (FULL_EFFORT_S * setups), LEAST_EFFORT, 1))
-    control.timelimit_s -= min(control.remaining_s / 4, 0.6 + 0.3 * setups)
     source, resolution = None, None
     if target is not None:
-        finer = FINER_FOR_FREE_POINTING if settings["free_pointing"] else 1
-        resolution = Resolution.for_search(
-            target, request.channels, settings["nside"], finer * effort
-        )
+        finer = effort * (FINER_FOR_FREE_POINTING if settings["free_pointing"] else 1)
+        resolution = Resolution.for_search(target, request.channels, settings["nside"], finer)
         source = _source(request, target, resolution)
-
-    earlier = None if warm_start is None else _still_to_come(warm_start, request)
-    paper = settings["formulation"] == "paper"
-    max_fields = None if paper else settings["max_fields"]
+    max_fields = None if settings["formulation"] == "paper" else settings["max_fields"]
     if effort < 0.5:
         max_fields = min(max_fields or np.inf, round(500 + 4000 * effort))
-    built = build(
-        request, source, earlier.fields() if earlier else None, max_fields, settings.memory_mb
-    )
-    # The solver's bound lacks the allowances that `true_bound` adds, so its cutoff is lower.
-    cutoff = 0.0 if target is None or request.blocks else settings["cutoff"] * target.priority
-    options = Options(
-        backend=backend_named(settings["solver"]),
-        paper_fields=(settings["max_fields"] or PAPER_FIELDS) if paper else None,
-        gap=settings["gap"],
-        cutoff=2 * cutoff - built.true_bound(cutoff),
-        jobs=settings["jobs"],
-        memory_mb=settings.memory_mb,
-        seed=settings["seed"] % 2**31,
-        model_path=settings.model_path,
-    )
-    solution = solve(
-        built.problem, options, control, built.schedule(request, earlier) if earlier else None
-    )
-    on_map = 0 if source is None else source.target.priority * source.samples.probability.sum()
-    everything = (on_map + sum(block.priority for block in request.blocks)) * (1 + 1e-9)
-    solution = solution._replace(bound=min(built.true_bound(solution.bound), everything))
-    if solution.bound < cutoff:
-        solution = solution._replace(schedule=Schedule.empty(), status="cutoff")
-    itinerary = built.itinerary(request, solution.schedule)
-    if source is not None and settings["free_pointing"] and len(itinerary):
-        itinerary = _freed(request, source, itinerary, options, control, solution.bound)
-        solution = solution._replace(status=control.why_stopped or solution.status)
 
-    table, chance = tabulate(request, itinerary, source)
-    priority = 0 if target is None else target.priority
-    args = {
-        "target": None if target is None else target.describe(),
-        **request.describe(),
-        "resolution": resolution and asdict(resolution),
-        "scheduler": settings.record,
-    }
+    earlier = request.past[:0] if warm_start is None else _still_to_come(warm_start, request)
+    modelled = source and _with_fewer_members(source)
+    compiled = Compiled(
+        request, modelled, _fields_of(request, earlier), max_fields, settings.memory_mb
+    )
+    control.timelimit_s -= min(control.remaining_s / 4, FINISHING * control.elapsed_s + 0.1)
+    options = _options(request, target, settings, compiled)
+    result = _solve(compiled, options, control, earlier)
+    exposures, stopped = compiled.exposures(result.schedule), result.stopped
+    if source is not None and settings["free_pointing"] and len(exposures):
+        exposures = _freed(compiled, exposures, options, control, result.bound)
+        stopped = control.why_stopped or stopped
+
+    table, score = tabulate(request, exposures, source)
+    objective = objective_of(request, exposures, score)
+    on_map = exposures.target == ""
+    bound = result.bound + options.rent * float(
+        (exposures.length_s + (request.moves_s(exposures))) @ on_map
+    )
+    everything = sum(block.priority for block in request.blocks) + (
+        target.priority if target else 0
+    )
+    bound = min(bound, everything * (1 + 1e-9))
+    if modelled is source and not settings["free_pointing"] and objective > bound * (1 + 1e-9):
+        raise AssertionError(f"the plan's objective, {objective}, is above its bound, {bound}")
+    reached = objective >= bound * (1 - max(settings["gap"], CLOSED))
+    notes = cautions(request, exposures)
     table.meta = {
         "format_version": FORMAT_VERSION,
         "skyplan_version": version("skyplan"),
-        "objective_value": priority * chance + worth_of_points(request, itinerary.target),
-        "probability": chance,
-        "best_bound": float(solution.bound),
-        "bound_scope": _scope(settings, max_fields, built),
-        "solution_status": solution.status,
+        "objective_value": objective,
+        "probability": 0.0 if score is None else score.probability,
+        "best_bound": float(bound),
+        "bound_scope": _scope(settings, max_fields if compiled.capped else None, source, modelled),
+        "solution_status": stopped or ("gap reached" if reached else "no further progress"),
         "solution_time": control.elapsed_s * u.s,
         "total_time": _total_time(table, request),
-        "reason": None if len(itinerary) else _why_empty(request, built, solution, settings),
-        "unscheduled": unscheduled(request, built, itinerary),
-        **({} if solution.model_gap is None else {"model_gap": float(solution.model_gap)}),
-        "args": args,
+        "reason": None if len(exposures) else _why_empty(compiled, result, settings),
+        "blocked": blocking(request, source)
+        if source and len(exposures) and _mostly_blocked(compiled)
+        else [],
+        "warnings": notes,
+        "unscheduled": unscheduled(compiled, exposures),
+        **({} if result.model_gap is None else {"model_gap": float(result.model_gap)}),
+        "args": {
+            "target": None if target is None else target.describe(),
+            **request.describe(),
+            "resolution": resolution and asdict(resolution),
+            "scheduler": settings.record,
+        },
     }
-    plan = Plan(table, request=request, target=target)
-    plan.validate()
-    return plan
+    if broken := violations(table, request, timing_only=True):
+        raise InvalidPlanError(broken)
+    for note in notes:
+        warnings.warn(note, SkyplanWarning, stacklevel=2)
+    return Plan(table, request=request, target=target)
+
+
+def objective_of(request: Request, exposures: Exposures, score: Score | None) -> float:
+    points = priority_of_points(request, exposures.target.tolist())
+    return points + (0.0 if score is None else score.source.target.priority * score.discounted)
 
 
 def _source(request: Request, target: Target, resolution: Resolution) -> Source:
-    channels = Search.of(request.observed, request.event_time).channels(request.channels)
+    channels = channels_of(request.search(request.past[:0])[1], request.channels)
     source = Source(target, resolution.samples(target.skymap), channels)
     for names, group in zip(target.require or (), source.groups, strict=False):
         if not group:
@@ -145,46 +156,109 @@ def _source(request: Request, target: Target, resolution: Resolution) -> Source:
     return source
 
 
-def _still_to_come(plan: Plan, request: Request) -> Itinerary:
-    itinerary = plan._itinerary(request)
-    ours = np.isin(itinerary.program, [program.name for program in request.programs])
-    return itinerary[ours & (itinerary.start_s > request.start_s - 2e-3)]
+def _with_fewer_members(source: Source) -> Source:
+    """The source, or members at equal steps of probability from its brightest to its faintest."""
+    if len(source.members) <= MOST_MEMBERS:
+        return source
+    order = np.argsort(
+        [np.mean([band.quantile(0.5) for band in each]) for each in source.brightness]
+    )
+    steps = (np.arange(MOST_MEMBERS) + 0.5) / MOST_MEMBERS
+    picks, counts = np.unique(
+        order[np.searchsorted(np.cumsum(source.weights[order]), steps)], return_counts=True
+    )
+    members: Sequence[tuple[float, Luminosity]] = [
+        (count / MOST_MEMBERS, source.members[pick][1])
+        for pick, count in zip(picks, counts, strict=True)
+    ]
+    return Source(source.target, source.samples, source.channels, members)
+
+
+def _still_to_come(plan: Plan, request: Request) -> Exposures:
+    planned = planned_in(plan.table, request)
+    ours = np.isin(planned.program, [program.name for program in request.programs])
+    return planned[ours & (planned.start_s > request.start_s - SLACK_S)]
+
+
+def _fields_of(request: Request, exposures: Exposures) -> dict[str, Any]:
+    """The distinct pointings on the sky map, by program. Dithered frames are not fields."""
+    found = {}
+    for program in request.programs:
+        mine = exposures.pointings[(exposures.program == program.name) & (exposures.target == "")]
+        if len(mine) and not program.recipes[0].dithered:
+            found[program.name] = mine[np.unique(mine.angles, axis=0, return_index=True)[1]]
+    return found
+
+
+def _options(
+    request: Request, target: Target | None, settings: Settings, compiled: Compiled
+) -> Options:
+    priority = 0.0 if target is None else target.priority
+    paper = settings["formulation"] == "paper"
+    return Options(
+        base=compiled.base,
+        half_life_s=np.inf if compiled.source is None else float(compiled.source.half_life_s),
+        rent=float(priority) * settings["min_gain"] / 3600,
+        gap=settings["gap"],
+        # The cutoff is a probability, which is not what is bounded with these.
+        cutoff=0.0 if request.blocks or settings["min_gain"] else settings["cutoff"] * priority,
+        backend=backend_named(settings["solver"]),
+        paper_fields=(settings["max_fields"] or PAPER_FIELDS) if paper else None,
+        jobs=settings["jobs"],
+        memory_mb=settings.memory_mb,
+        seed=settings["seed"] % 2**30,
+        model_path=settings.model_path,
+    )
+
+
+def _solve(compiled: Compiled, options: Options, control: Control, start: Exposures) -> Result:
+    if not compiled.batches:
+        bound = compiled.base * (1 + 1e-9)
+        return Result(records(0, SCHEDULED), bound, "cutoff" if bound < options.cutoff else None)
+    solver = Solver(compiled.problem, compiled.relaxed, compiled.bound, options, control)
+    result = solver.solve(compiled.schedule(start) if len(start) else None)
+    return result._replace(schedule=result.schedule[:0]) if result.stopped == "cutoff" else result
 
 
 def _freed(
-    request: Request,
-    source: Source,
-    itinerary: Itinerary,
-    options: Options,
-    control: Control,
-    bound: float,
-) -> Itinerary:
+    compiled: Compiled, exposures: Exposures, options: Options, control: Control, bound: float
+) -> Exposures:
     """Move the fields off the grid and share the time out anew, for as long as that pays."""
+    request, source = compiled.request, compiled.source
+    assert source is not None
 
-    def worth(trial: Itinerary) -> float:
-        chance = probability(source, deepest(source, trial.search(request).looks(source)))
-        return source.target.priority * chance + worth_of_points(request, trial.target)
+    def scored(trial: Exposures) -> tuple[float, Score]:
+        score = Score(source, *request.search(trial))
+        busy_s = (trial.length_s + request.moves_s(trial)) @ (trial.target == "")
+        return objective_of(request, trial, score) - options.rent * busy_s, score
 
-    best = worth(itinerary)
+    best, score = scored(exposures)
+    dithered = any(program.recipes[0].dithered for program in request.programs)
     for _ in range(FREE_POINTING_ROUNDS):
         if control.stopped:
             break
-        trial, spares = moved(request, source, itinerary, control)
-        built = build(request, source, spares, max_fields=0)
-        schedule = refine(built.problem, options, control, built.schedule(request, trial))
-        trial = built.itinerary(request, schedule)
-        before, value = best, worth(trial)
+        trial = moved(request, score, len(exposures), control)
+        compiled = Compiled(request, source, _fields_of(request, trial), None if dithered else 0)
+        quiet = replace(control, listener=None, history=[])
+        solver = Solver(compiled.problem, compiled.relaxed, compiled.bound, options, quiet)
+        trial = compiled.exposures(solver.repair(compiled.schedule(trial)))
+        before, (value, its_score) = best, scored(trial)
         if value > best:
-            best, itinerary = value, trial
+            best, score, exposures = value, its_score, trial
         control.report("free pointing", best, bound)
         if best < before * 1.001:
             break
-    return itinerary
+    return exposures
 
 
-def _scope(settings: Settings, max_fields: int | None, built: Built) -> str:
-    scope = f"the {max_fields} most probable fields" if built.capped else "all fields"
-    return f"{scope} of the grid" if settings["free_pointing"] else scope
+def _scope(
+    settings: Settings, max_fields: int | None, source: Source | None, modelled: Source | None
+) -> str:
+    scope = "all fields" if max_fields is None else f"the {max_fields} most probable fields"
+    scope += " of the grid" * settings["free_pointing"]
+    if source is not None and modelled is not None and modelled is not source:
+        scope += f", and {len(modelled.members)} of the {len(source.members)} models"
+    return scope + ", in no more telescope time" * bool(settings["min_gain"])
 
 
 def _total_time(table: QTable, request: Request) -> dict[str, u.Quantity]:
@@ -199,14 +273,20 @@ def _total_time(table: QTable, request: Request) -> dict[str, u.Quantity]:
     }
 
 
-def _why_empty(request: Request, built: Built, solution: Solution, settings: Settings) -> str:
-    if built.source is None:
+def _mostly_blocked(compiled: Compiled) -> bool:
+    assert compiled.source is not None
+    return bool(compiled.source.samples.probability[compiled.bound.covered].sum() < MOSTLY)
+
+
+def _why_empty(compiled: Compiled, result: Result, settings: Settings) -> str:
+    source = compiled.source
+    if source is None:
         return "No point target fits"
-    if not built.offers:
-        return why_empty(request, built.source)
-    if solution.status == "cutoff":
-        most = solution.bound / built.source.target.priority
+    if compiled.batches and result.stopped == "cutoff":
+        most = result.bound / source.target.priority
         return f"No plan can reach the cutoff, {settings['cutoff']:g}: the bound is {most:.3g}"
-    if solution.status in ("time limit", "interrupted"):
+    if result.stopped in ("time limit", "interrupted"):
         return "The search was stopped before it had found a plan"
-    return why_empty(request, built.source)
+    if compiled.batches and settings["min_gain"]:
+        return f"No field buys {settings['min_gain']:g} of probability an hour"
+    return why_empty(compiled)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from astropy import units as u
 from astropy.time import Time
 
 from ._core.clock import from_clock, instant, to_clock
@@ -17,8 +18,13 @@ from ._core.errors import InputError
 from ._core.quantities import offline
 from .blocks import Block, block_from
 from .observers.observer import Observer
-from .program import BAND_JOINER, Program
+from .program import Program
+from .recipe import Recipe, Visit
+from .scoring.exposures import Exposures
+from .scoring.pointings import Pointings
+from .scoring.score import Rule, one_visit, rules_of
 from .target import Channel
+from .templates import Templates
 
 if TYPE_CHECKING:
     from .history import Observations
@@ -55,11 +61,17 @@ class Request:
                 path="deadline",
             )
         for program in self.programs:
-            if program.delay.value >= self.deadline_s:
+            if (delay_s := u.Quantity(program.delay).value) >= self.deadline_s:
                 raise InputError(
-                    f"{program.name}: its delay, {program.delay.value / 3600:g} h, is not before "
+                    f"{program.name}: its delay, {delay_s / 3600:g} h, is not before "
                     f"the deadline, {self.deadline_s / 3600:g} h; move the deadline later",
                     path="delay",
+                )
+            if late := [s for s in program.recipes[0].setups if s.opens_s >= self.deadline_s]:
+                raise InputError(
+                    f"{program.name}: a visit's window opens {late[-1].opens_s / 3600:g} h after "
+                    f"the event, and the deadline is {self.deadline_s / 3600:g} h; move it later",
+                    path="deadline",
                 )
         for name, count in Counter(block.name for block in self.blocks).most_common(1):
             if count > 1:
@@ -77,18 +89,59 @@ class Request:
         return list({channel.key: channel for channel in channels}.values())
 
     def opens_s(self, program: Program) -> float:
-        return max(self.start_s, float(program.delay.value))
+        return max(self.start_s, float(u.Quantity(program.delay).value))
 
     def allowance_s(self, program: Program) -> float:
-        """A program's allocation, less the exposure that its observer has made in its bands."""
+        """A program's allocation, less its observer's exposures in its bands and moves to them."""
         if program.allocation is None:
             return np.inf
-        spent_s, made = 0.0, self.observed
-        if made:
-            mine = [bool(set(band.split(BAND_JOINER)) & set(program.bands)) for band in made.band]
-            since = (made.observer == program.observer.name) & (self.seconds(made.start) > -1)
-            spent_s = made.duration_s[since & mine].sum()
-        return max(float(program.allocation.value - spent_s), 0.0)
+        made = self.past[(self.past.observer == program.observer.name) & (self.past.start_s > -1)]
+        mine = made.records(program.observer, np.arange(len(made)), program.bands)
+        return max(
+            float(u.Quantity(program.allocation).value - (made.length_s + made.moves_s()) @ mine),
+            0.0,
+        )
+
+    @cached_property
+    def past(self) -> Exposures:
+        """What has been observed, or will be by others."""
+        made = Exposures.of(self.observed, self.event_time)
+        return replace(made, observers={**made.observers, **self.observers})
+
+    def origin(self, name: str) -> Exposures:
+        """A telescope's last exposure, if any, moved to where and when the plan finds it."""
+        last = self.past[self.past.rows_of(name)[-1:]]
+        if name not in self.pointing:
+            return last
+        text, free_s = np.array([""]), np.array([last.end_s.max(initial=self.start_s)])
+        where = Pointings(np.array([self.pointing[name]]), text)
+        # The filter is known only from an exposure.
+        band = last.band if len(last) else text
+        columns = np.array([name]), text, text, band, where, free_s, 0 * free_s, free_s * np.nan
+        return Exposures(self.observers, self.event_time, *columns)
+
+    def moves_s(self, planned: Exposures) -> np.ndarray:
+        """The move that leads to each planned exposure, the first from where its telescope was."""
+        joined = planned
+        for name in np.unique(planned.observer):
+            origin = self.origin(name)
+            if len(origin) and not (origin.band[0] or origin.length_s[0]):
+                origin = replace(origin, band=planned.band[planned.rows_of(name)[:1]])
+            # Whenever it ends, it comes first.
+            joined += replace(origin, start_s=origin.start_s - 1e9, length_s=origin.length_s + 1e9)
+        return joined.moves_s()[: len(planned)]
+
+    def recipes(self, program: Program) -> tuple[Recipe, ...]:
+        """A program's recipes, but for those in bands beyond what its telescope can hold."""
+        sharing = (each for each in self.programs if each.observer.name == program.observer.name)
+        bands = list(dict.fromkeys(band for each in sharing for band in each.bands))
+        held = set(bands[: program.observer.filters_per_night])
+        return tuple(r for r in program.recipes if all(held >= set(s.bands) for s in r.setups))
+
+    def search(self, planned: Exposures) -> tuple[Exposures, list[Rule]]:
+        """Planned exposures, followed by the past; and the rules by which they count."""
+        exposures = planned + self.past
+        return exposures, rules_of(exposures, self.programs, one_visit)
 
     def time(self, seconds: Any) -> Time:
         return from_clock(self._origin_s + seconds)
@@ -131,6 +184,10 @@ def request_from(args: Mapping[str, Any], folder: str | os.PathLike[str] = ".") 
             "observer": observers[values["observer"]],
             "constraints": constraints,
         }
+        if isinstance(values["visits"], list):
+            rebuilt["visits"] = [Visit(**visit) for visit in values["visits"]]
+        if "templates" in values:
+            rebuilt["templates"] = Templates(**values["templates"])
         return Program(**values | rebuilt)
 
     return Request(

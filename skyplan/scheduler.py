@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from astropy import units as u
+from astropy.coordinates import SkyCoord
 
 from ._core.checks import positive_quantity, whole_number
+from ._core.compiled import watching_compiler
 from ._core.errors import InputError
 from ._core.files import check_writable
-from ._core.quantities import offline
+from ._core.quantities import as_seconds, offline
+from ._core.types import Angle, Duration, Instant, PathLike, QuantityLike
 from .arguments import Arguments
 from .blocks import Block
 from .history import Observations
@@ -24,10 +26,12 @@ from .planning import Settings, make_plan
 from .plans import Plan
 from .program import Program
 from .request import Request
-from .solver.backends import MODEL_SUFFIXES, backend_named
-from .solver.control import Control, Progress
+from .sky import SkyMap
+from .solver.control import COMPILING, Control, Progress
+from .solver.milp.backends import MODEL_SUFFIXES, backend_named
 from .target import Target
 
+Programs = Program | Observer | Sequence[Program | Observer]
 FORMULATIONS = ("default", "paper")
 
 
@@ -46,7 +50,7 @@ class Scheduler:
     gap
         Stop once the plan is proven to be within this share of the best possible.
     timelimit
-        Stop by then, with the best plan so far. Without one the search ends when it stalls. A
+        Go on until then, unless the gap closes. Without one the search ends when it stalls. A
         limit of a few seconds also samples the map more coarsely and uses fewer fields.
     cutoff
         Give up, with an empty plan, once no plan can reach this probability.
@@ -59,27 +63,34 @@ class Scheduler:
     time_step
         How often to sample constraints that only say yes or no, such as your own; 1 min.
     jobs
-        Threads for HiGHS or CPLEX, or 0 for all. The search around them uses one.
+        Threads for the search and the MILP solver, or 0 for all cores.
     memory
         A limit on the model's tables, and on the search trees of SCIP and CPLEX.
     seed
         Of the search's random choices.
+    min_gain
+        Spend no hour of telescope time on the map that buys less probability than this.
     """
 
-    programs: Any
+    programs: tuple[Program, ...]
     _: KW_ONLY
     formulation: str = "default"
     solver: str = "highs"
     gap: float = 0.005
-    timelimit: Any = None
+    timelimit: Duration | None = None
     cutoff: float = 0.0
     free_pointing: bool = False
     max_fields: int | None = None
     nside: int | None = None
-    time_step: Any = None
+    time_step: Duration | None = None
     jobs: int = 1
-    memory: Any = None
+    memory: QuantityLike | None = None
     seed: int = 0
+    min_gain: float = 0.0
+
+    if TYPE_CHECKING:
+
+        def __init__(self, programs: Programs, **options: Any) -> None: ...
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {"programs": _as_programs(self.programs)}
@@ -89,7 +100,7 @@ class Scheduler:
                 path="formulation",
             )
         backend_named(self.solver)
-        for name in ("gap", "cutoff"):
+        for name in ("gap", "cutoff", "min_gain"):
             checked[name] = float(positive_quantity(getattr(self, name), u.one, name, zero=True))
             if checked[name] > 1:
                 raise InputError(
@@ -115,19 +126,19 @@ class Scheduler:
     @offline()
     def solve(
         self,
-        target: Any = None,
-        deadline: Any = "1 day",
+        target: Target | SkyMap | PathLike | None = None,
+        deadline: Duration | Instant = "1 day",
         *,
-        delay: Any = "0 s",
-        event_time: Any = None,
+        delay: Duration = "0 s",
+        event_time: Instant | None = None,
         blocks: Iterable[Block] = (),
-        start: Any = None,
+        start: Instant | None = None,
         observed: Observations | Plan | Iterable[Observations | Plan] | None = None,
         planned: Observations | Plan | Iterable[Observations | Plan] | None = None,
-        pointing: Mapping[str, Any] | None = None,
+        pointing: Mapping[str, SkyCoord | tuple[SkyCoord, Angle]] | None = None,
         warm_start: Plan | None = None,
         progress: Callable[[Progress], None] | None = None,
-        write_model: str | os.PathLike[str] | None = None,
+        write_model: PathLike | None = None,
     ) -> Plan:
         """Make a plan. Ctrl-C ends the search and keeps the best so far.
 
@@ -162,7 +173,7 @@ class Scheduler:
         """
         control = self._control(progress)
         given = Arguments(self.programs, target, event_time, start, observed, planned)
-        step_s = None if self.time_step is None else float(self.time_step.value)
+        step_s = None if self.time_step is None else as_seconds(self.time_step, "time_step")
         request = given.request(delay, deadline, blocks, pointing, step_s)
         if write_model is not None:
             if Path(write_model).suffix.lower() not in MODEL_SUFFIXES:
@@ -175,7 +186,10 @@ class Scheduler:
         )
 
     def _control(self, progress: Callable[[Progress], None] | None = None) -> Control:
-        return Control(float("inf") if self.timelimit is None else self.timelimit.value, progress)
+        return Control(
+            float("inf") if self.timelimit is None else as_seconds(self.timelimit, "timelimit"),
+            progress,
+        )
 
     @offline()
     def _plan(
@@ -184,22 +198,27 @@ class Scheduler:
         target: Target | None,
         warm_start: Plan | None = None,
         control: Control | None = None,
-        model_path: str | os.PathLike[str] | None = None,
+        model_path: PathLike | None = None,
     ) -> Plan:
         values = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
         record = {k: str(v) if isinstance(v, u.Quantity) else v for k, v in values.items()}
         settings = Settings(
             record=record,
-            memory_mb=None if self.memory is None else float(self.memory.value),
+            memory_mb=None if self.memory is None else float(u.Quantity(self.memory).value),
             model_path=None if model_path is None else Path(model_path),
         )
         control = control or self._control()
-        with control.catching_interrupt():
+
+        def compiling() -> None:
+            if control.listener:
+                control.listener(Progress(control.elapsed_s, COMPILING, 0.0, float("inf")))
+
+        with control.catching_interrupt(), watching_compiler(compiling, control.excuse):
             return make_plan(request, target, settings, control, warm_start)
 
 
-def _as_programs(given: Any) -> tuple[Program, ...]:
-    listed = given if isinstance(given, list | tuple) else [given]
+def _as_programs(given: Programs) -> tuple[Program, ...]:
+    listed: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
     programs = tuple(Program(each) if isinstance(each, Observer) else each for each in listed)
     if not programs or not all(isinstance(program, Program) for program in programs):
         raise InputError("a scheduler needs one or more programs, such as Program(uvex())")

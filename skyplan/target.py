@@ -5,12 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from math import inf
 from typing import Any, NamedTuple
 
 from astropy import units as u
 
 from ._core.checks import positive_quantity
 from ._core.errors import InputError
+from ._core.types import Duration
 from .observers.observer import Observer
 from .observers.photometry.dust import DustMap, dust_map
 from .sky import SkyMap, skymap_from
@@ -52,15 +54,19 @@ class Target:
         Whether the distance is as uncertain as the map says, or is its mean in each direction.
     priority
         What a certain detection is worth beside the priorities of point targets.
+    half_life
+        Finding the source loses half its value in this time, counted from the event to the end of
+        the visit that completes the finding.
     """
 
     skymap: SkyMap
     luminosity: Luminosity | None = None
     _: KW_ONLY
-    require: Any = None
+    require: str | Sequence[str | Sequence[str]] | None = None
     dust: str | DustMap = "sfd"
     distance_errors: bool = True
     priority: float = 1.0
+    half_life: Duration | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.skymap, str | os.PathLike):
@@ -79,6 +85,9 @@ class Target:
                     "give --distance, or distance= to SkyMap.read"
                 )
         dust_map(self.dust)
+        if self.half_life is not None:
+            half_life = positive_quantity(self.half_life, u.s, "half_life", infinite=True)
+            object.__setattr__(self, "half_life", half_life if half_life.value < inf else None)
         object.__setattr__(self, "require", _as_groups(self.require))
         object.__setattr__(
             self, "priority", float(positive_quantity(self.priority, u.one, "priority"))
@@ -102,6 +111,7 @@ class Target:
             "dust": self.dust if isinstance(self.dust, str) else None,
             "distance_errors": bool(self.distance_errors),
             "priority": self.priority,
+            **({} if self.half_life is None else {"half_life": str(self.half_life)}),
         }
 
 

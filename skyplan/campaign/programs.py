@@ -16,7 +16,8 @@ from .._io.given import Given
 from .._io.schema import Kind, read
 from ..constraints import Constraint
 from ..observers import Observer
-from ..program import BAND_JOINER, Program
+from ..program import Program
+from ..recipe import BAND_JOINER
 from ..settings import SETTINGS, keys_for
 from ..sky import SkyMap
 from .settings import READERS, Settings, duration, refuse_prefix, split_prefix
@@ -242,7 +243,7 @@ def _program(draft: _Draft, settings: Settings) -> Program:
     bands = draft.bands if "bandpass" in places else None
     with settings.naming(places):
         try:
-            return Program(draft.observer, bands, name=draft.name, **options)
+            return Program(draft.observer, bands or (), name=draft.name, **options)
         except InputError as error:
             cause = str(error).removeprefix(f"{draft.name}: ")
             raise InputError(f"{cause} (for {draft.name})", path=error.path) from None

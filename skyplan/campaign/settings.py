@@ -29,6 +29,7 @@ READERS: dict[str, Any] = {
     "X": float,
     "MAG": float,
     "NAME": word,
+    "BANDS": word,
     "FILE": file_name,
     "SIZE": quantity_in(u.GiB),
     "TIME": duration,

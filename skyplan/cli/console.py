@@ -9,10 +9,9 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from ..solver.control import Progress
+from ..solver.control import COMPILING, Progress
 
 # The library's remedies serve both kinds of user, as in "give --start, or start=".
 _FOR_PYTHON = re.compile(r", or \w+=(?: in Python| to [\w.]+)?")
@@ -23,7 +22,7 @@ class Console:
 
     def __init__(self, began: float) -> None:
         self.began = began
-        self._status = ""
+        self._status, self._compiling = "", False
         self._held: dict[str, bool] = {}
 
     def say(self, message: object) -> None:
@@ -43,6 +42,11 @@ class Console:
 
     def progress(self, now: Progress) -> None:
         self.release_warnings()
+        if now.stage == COMPILING:
+            if not self._compiling:
+                self.say("compiling the solver, once; that takes about a minute")
+            self._compiling = True
+            return
         gap = max(1 - now.value / now.bound, 0) if 0 < now.bound < math.inf else 0
         self.status(
             f"{time.monotonic() - self.began:5.1f} s  {now.stage:<14} best {now.value:.4f}  "

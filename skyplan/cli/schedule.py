@@ -100,7 +100,7 @@ def _check_outputs(args: Namespace, campaign: Campaign) -> None:
 
 
 def _model_suffix(name: str) -> str:
-    from ..solver.backends import MODEL_SUFFIXES
+    from ..solver.milp.backends import MODEL_SUFFIXES
 
     suffix = Path(name.lower().removesuffix(".gz")).suffix
     if suffix not in MODEL_SUFFIXES:

@@ -14,7 +14,7 @@ from .._core.vectors import separation_deg, unit_vectors
 from .._io.tables.headings import key
 from ..observers import Observer
 from ..observers.presets import PRESETS
-from ..program import BAND_JOINER
+from ..recipe import BAND_JOINER
 
 #: An observer or a preset's name; a list of them; or a mapping to them from a file's own labels.
 Observers = Observer | str | Sequence[Observer | str] | Mapping[str, Observer | str]

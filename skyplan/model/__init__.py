@@ -1,1 +1,1 @@
-"""From a request and a target to the solver's plain arrays."""
+"""From a request and a source to the solver's arrays, and every term of the bound."""

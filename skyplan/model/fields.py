@@ -3,144 +3,215 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from astropy.time import Time
 
 from .._core.errors import InputError
-from ..program import Program, Setup
+from .._core.vectors import unit_vectors
+from ..observers.grids import FieldGrid
+from ..observers.observer import Observer
+from ..program import Program
+from ..recipe import Recipe
 from ..request import Request
-from ..scoring.search import Search, rule_of
+from ..scoring.matching import lapsed
+from ..scoring.pointings import SAME_FIELD, Pointings
+from ..scoring.score import Rule, visit_depths
 from ..scoring.source import Source
-from ..scoring.visits import Exposures
-from .offers import Offers, usable, windows_of
-from .pointings import Pointings, grid_pointings, reachable
+from ..sky import GalaxyMap
+from .candidates import Candidates, dithered_windows
 
 #: The least probable fields, up to this much in all, are left out and added to the bound.
 NEGLIGIBLE = 1e-8
-MOST_FIELDS = 100_000
+MOST_FIELDS = 1_000_000
+#: Of more observable fields than this, only the most probable at each time become candidates.
+MOST_CANDIDATES = 20_000
 
 
-def field_offers(
+class Fields(NamedTuple):
+    """A program's candidates on the map, and what is left out of them."""
+
+    candidates: list[Candidates]
+    #: Those beyond `MOST_CANDIDATES`, for the bound to allow for.
+    omitted: list[Candidates]
+    #: Whether `max_fields` left any out.
+    capped: bool
+
+
+def field_candidates(
     request: Request,
     program: Program,
     source: Source,
-    extra: Pointings | None = None,
-    max_fields: int | None = None,
-) -> tuple[list[Offers], bool]:
-    """Offers on any `extra` pointings, and on the grid's most probable observable fields.
-
-    The flag tells whether there were more of those than `max_fields`.
-    """
-    observer = program.observer
+    extra: Pointings | None,
+    max_fields: int | None,
+) -> Fields:
+    """Candidates on any `extra` pointings, and on the grid's most probable observable fields."""
+    observer, time = program.observer, request.event_time
     required = {channel for group in source.groups for channel in group}
-    setups = [
-        setup if source.photometric else setup._replace(longest_s=setup.shortest_s)
-        for setup in program.setups
-        if any(source.index(observer, band) in required for band in setup.bands)
+    recipes = [
+        recipe if source.photometric else _at_shortest(recipe)
+        for recipe in request.recipes(program)
+        if any(source.index(observer, b) in required for s in recipe.setups for b in s.bands)
     ]
-    if not setups:
-        return [], False
-    pointings = grid = grid_pointings(observer, source, request.event_time)
-    if len(grid) > MOST_FIELDS:
-        raise InputError(
-            f"{len(grid)} fields of {observer.name} lie on the map, over the limit of "
-            f"{MOST_FIELDS}; give it fewer fields, or point it at galaxies"
-        )
+    if not recipes:
+        return Fields([], [], False)
+    centres = grid = grid_pointings(observer, source, time, recipes[0])
     wanted = np.zeros(len(grid), bool)
     if extra is not None:
-        extra, _ = reachable(observer, extra, grid, request.event_time)
+        extra, _ = reachable(observer, extra, grid, time)
         on_grid = grid.find(observer, extra.frames, within=1e-6)
         wanted[on_grid[on_grid >= 0]] = True
-        pointings = grid + extra[on_grid < 0]
-        wanted = np.append(wanted, np.ones(len(pointings) - len(grid), bool))
-
+        centres = grid + extra[on_grid < 0]
+        wanted = np.append(wanted, np.ones(len(centres) - len(grid), bool))
     if max_fields == 0:
-        pointings, wanted = pointings[wanted], wanted[wanted]
-    cover = source.cover(observer, pointings.angles)
+        centres, wanted = centres[wanted], wanted[wanted]
+
+    patterns = [setup.offsets for setup in recipes[0].setups]
+    cover, frames = source.frames_covering(observer, centres, patterns, program.templates, time)
     mass = cover @ source.samples.probability
     order = np.argsort(mass, kind="stable")
     order = order[np.cumsum(mass[order]) > NEGLIGIBLE][::-1]
-    windows = windows_of(request, program, program.viewer, pointings[order])
-    seen = np.array([len(window) > 0 for window in windows], bool)
-    kept = np.flatnonzero(
-        seen & ((np.cumsum(seen) <= (np.inf if max_fields is None else max_fields)) | wanted[order])
-    )
-    pointings, cover, windows = (
-        pointings[order[kept]],
-        cover[order[kept]],
-        [windows[i] for i in kept],
-    )
+    cover.data = np.arange(1, cover.nnz + 1, dtype=np.int32)
+    centres, cover, wanted = centres[order], cover[order], wanted[order]
+    windows = dithered_windows(request, program, centres, patterns)
 
-    offers = []
-    history = Search.of(request.observed, request.event_time, [program]).sets
-    made = next((e for e, _ in history if e.observer.name == observer.name), None)
-    for setup in setups:
-        when = usable(
-            request, program, setup, pointings, windows, _rested(made, program, pointings)
-        )
-        offers.append(Offers.of(program, setup, pointings, when, cover=cover))
-        if made is not None:
-            offers.append(_owed(request, program, setup, source, made, grid))
-    return offers, len(kept) < seen.sum()
-
-
-def _rested(made: Exposures | None, program: Program, pointings: Pointings) -> np.ndarray:
-    """When the cadence next allows a visit to each field."""
-    rested_s = np.full(len(pointings), -np.inf)
-    if made is not None:
-        found = pointings.find(program.observer, made.frames)
-        np.maximum.at(rested_s, found[found >= 0], made.end_s[found >= 0] + program.cadence.value)
-    return rested_s
+    found, omitted, capped = [], [], False
+    for number, recipe in enumerate(recipes):
+        over = lapsed(recipe, request.opens_s(program))
+        choice = number * len(centres) + np.arange(len(centres))
+        if len(recipe.setups) - over >= recipe.detections:
+            made = np.full((len(centres), over, len(recipe.tracks), len(source.weights)), -np.inf)
+            new = Candidates.of(
+                program, recipe, centres, windows, made, choice=choice, cover=cover, frames=frames
+            )
+            new = new[np.flatnonzero(_has_templates(new))].feasible(request.allowance_s(program))
+            allowed = np.arange(len(new)) < (np.inf if max_fields is None else max_fields)
+            allowed |= wanted[new.choice - choice[0]] if len(new) else False
+            new, capped = new[np.flatnonzero(allowed)], capped or not allowed.all()
+            likely = _most_probable(new)
+            found.append(new[np.flatnonzero(likely)])
+            omitted += [new[np.flatnonzero(~likely)]] * (not likely.all())
+        found += _begun(request, program, recipe, source, grid, (centres, choice))
+    return Fields(found, omitted, capped)
 
 
-def _owed(
-    request: Request,
-    program: Program,
-    setup: Setup,
-    source: Source,
-    made: Exposures,
-    grid: Pointings,
-) -> Offers:
-    """Offers to make the rest of the visits that fields have begun."""
-    begun = list(_begun(program, setup, source, made))
-    last = np.array([row for row, _, _ in begun], int)
-    wanted = Pointings(made.angles[last], made.field_id[last])
-    pointings, kept = reachable(program.observer, wanted, grid, request.event_time)
-    windows = windows_of(request, program, program.viewer, pointings)
-    rested_s = made.end_s[last[kept]] + program.cadence.value
-    offers = Offers.of(
-        program,
-        setup,
-        pointings,
-        usable(request, program, setup, pointings, windows, rested_s),
-        visits=np.array([begun[i][1] for i in kept], int),
-        cap=np.reshape([begun[i][2] for i in kept], (len(kept), len(setup.bands))),
-        cover=(cover := source.cover(program.observer, pointings.angles)),
-    )
-    return offers[np.flatnonzero(np.diff(cover.indptr))]
+def _at_shortest(recipe: Recipe) -> Recipe:
+    return recipe._replace(setups=tuple(s._replace(longest_s=s.shortest_s) for s in recipe.setups))
+
+
+def _has_templates(candidates: Candidates) -> np.ndarray:
+    """Whether enough of each one's visits have a reference image for it to find anything."""
+    if (templates := candidates.program.templates) is None:
+        return np.ones(len(candidates), bool)
+    names = candidates.centres.names
+    usable = [
+        np.max([templates.depths(names, band) for band in setup.bands], axis=0) > -np.inf
+        for setup in candidates.recipe.setups
+    ]
+    return np.sum(usable, axis=0) >= candidates.recipe.detections
+
+
+def _most_probable(candidates: Candidates) -> np.ndarray:
+    """Of candidates in falling order of probability: the first, and the first at each time."""
+    if len(candidates) <= MOST_CANDIDATES:
+        return np.ones(len(candidates), bool)
+    kept = np.arange(len(candidates)) < MOST_CANDIDATES // 2
+    opens_s, closes_s = np.moveaxis(candidates.windows.reshape(len(candidates), -1, 2), 2, 0)
+    for time_s in np.quantile(np.unique(opens_s[opens_s < np.inf]), np.linspace(0, 1, 40)):
+        up = np.flatnonzero(((opens_s <= time_s) & (time_s < closes_s)).any(axis=1))
+        kept[up[: MOST_CANDIDATES // 10]] = True
+    return kept
 
 
 def _begun(
-    program: Program, setup: Setup, source: Source, made: Exposures
-) -> Iterator[tuple[int, int, np.ndarray]]:
-    """Each way to build on a field: its last exposure, the visits to come, its depths so far."""
-    rule = rule_of(program)
-    recorded = {band: which for band, which in made.by_band() if band in setup.bands}
-    if not recorded:
+    request: Request,
+    program: Program,
+    recipe: Recipe,
+    source: Source,
+    grid: Pointings,
+    new: tuple[Pointings, np.ndarray],
+) -> Iterator[Candidates]:
+    """Candidates to finish recipes that have begun. Each excludes starting its field anew."""
+    observer, past, time = program.observer, request.past, request.event_time
+    rule = Rule(observer, program.name, recipe, program.snr, program.templates)
+    if not len(rule.rows(past)):
         return
-    depths = {b: made.depths(source, b, which, rule.snr) for b, which in recorded.items()}
+    patterns = [setup.offsets for setup in recipe.setups]
+    for reached, visited in rule.matcher(past, source).begun():
+        over = max(reached, lapsed(recipe, request.opens_s(program)))
+        centres, kept = reachable(observer, visited.centres, grid, time)
+        if over == len(recipe.setups) or not len(kept):
+            continue
+        made = np.empty((len(visited), over, len(recipe.tracks), len(source.weights)))
+        for track, each in enumerate(recipe.tracks):
+            for visit in range(over):
+                limits, fading = visit_depths(
+                    source, past, rule._replace(recipe=each), visited, visit
+                )
+                made[:, visit, track] = limits[:, -1:] - fading.T
+        ended_s = past.end_s[visited.rows[reached - 1][kept, -1]] if over == reached else -np.inf
+        cover, frames = source.frames_covering(observer, centres, patterns, program.templates, time)
+        cover.data = np.arange(1, cover.nnz + 1, dtype=np.int32)
+        same = new[0].find(observer, centres.frames)
+        choice = np.append(new[1], -1)[same]
+        # Off the grid, the field's last exposure stands for it.
+        choice[same < 0] = -1 - visited.rows[0][kept, 0][same < 0] % len(past)
+        windows = dithered_windows(request, program, centres, patterns)
+        owed = Candidates.of(
+            program,
+            recipe,
+            centres,
+            windows,
+            made[kept],
+            ended_s,
+            choice=choice,
+            cover=cover,
+            frames=frames,
+        )
+        yield owed[np.flatnonzero(np.diff(cover.indptr))].feasible(request.allowance_s(program))
 
-    def reached(field: np.ndarray, visits: int) -> np.ndarray:
-        result = np.full(len(setup.bands), -np.inf)
-        for band, depth in depths.items():
-            chain = made.chain(field[~np.isnan(depth[field])], depth, rule._replace(visits=visits))
-            if chain:
-                result[setup.bands.index(band)] = depth[chain].min()
-        return result
 
-    for field in made.fields(np.unique(np.concatenate(list(recorded.values())))):
-        with_more = reached(field, rule.visits)
-        for visits in range(rule.visits - 1, 0, -1):
-            if ((depth := reached(field, visits)) > with_more).any():
-                yield field[-1], rule.visits - visits, depth
-            with_more = depth
+def grid_pointings(observer: Observer, source: Source, time: Time, recipe: Recipe) -> Pointings:
+    """The observer's fields that come near any of the probability.
+
+    With no grid of its own it points at a catalog's galaxies, and tiles what the catalog lacks.
+    """
+    if observer.footprint is None:
+        raise InputError(f"{observer.name} has no footprint, which a sky map needs; give it one")
+    grids, skymap = [observer.fields], source.target.skymap
+    if observer.fields is None:
+        grids = [skymap.galaxy_fields()] if isinstance(skymap, GalaxyMap) else []
+        if getattr(skymap, "completeness", 0) < 1:
+            grids.append(FieldGrid.covering(observer.footprint))
+    dither_deg = max(np.hypot(*offset) for setup in recipe.setups for offset in setup.offsets)
+    chord = 2.002 * np.sin(np.radians(observer.footprint.radius.value + dither_deg) / 2)
+    found = Pointings(np.zeros((0, 3)), np.zeros(0, str))
+    for grid in filter(None, grids):
+        near = np.isfinite(
+            source.tree.query(unit_vectors(grid.coords), distance_upper_bound=chord)[0]
+        )
+        found += Pointings.nominal(observer, grid.coords[near], grid.ids[near], time)
+    if len(found) > MOST_FIELDS:
+        raise InputError(
+            f"{len(found)} fields of {observer.name} lie on the map, over the limit of "
+            f"{MOST_FIELDS}; give it fewer fields, or point it at galaxies"
+        )
+    return found
+
+
+def reachable(
+    observer: Observer, wanted: Pointings, grid: Pointings, time: Time
+) -> tuple[Pointings, np.ndarray]:
+    """The same fields as the observer can point at them, and which of them those are."""
+    if not observer.free_pointing:
+        found = grid.find(observer, wanted.frames)
+        return grid[found[found >= 0]], np.flatnonzero(found >= 0)
+    angles = Pointings.nominal(observer, wanted.coords, wanted.names, time).angles.copy()
+    limit_deg = observer.roll_range.value
+    turn_deg = (wanted.angles[:, 2] - angles[:, 2] + 180) % 360 - 180
+    angles[:, 2] += np.clip(turn_deg, -limit_deg, limit_deg)
+    kept = np.flatnonzero(np.radians(abs(turn_deg) - limit_deg) < SAME_FIELD / 2)
+    # A log may call a field anything; a plan gives it the grid's name or none.
+    names = np.append(grid.names, "")[grid.find(observer, wanted.frames)]
+    return Pointings(angles, names)[kept], kept

@@ -10,10 +10,11 @@ from .._core.errors import InputError
 from .._core.vectors import as_coords
 from ..blocks import Block
 from ..observers.observer import Observer
-from ..program import Program, Setup
+from ..program import Program
+from ..recipe import Recipe, Setup
 from ..request import Request
-from .offers import Offers, usable, windows_of
-from .pointings import Pointings
+from ..scoring.pointings import Pointings
+from .candidates import Candidates, padded, windows_of
 
 
 def setup_for(block: Block, program: Program) -> Setup | None:
@@ -22,24 +23,24 @@ def setup_for(block: Block, program: Program) -> Setup | None:
     if block.observer is not None and block.observer not in (observer.name, program.name):
         return None
     if block.band is None:
-        return program.setups[0]
+        return Setup(program.setups[0].bands, 0.0, np.inf)
     try:
         band = observer.camera.band(block.band) if observer.camera else block.band
     except InputError:
         return None
-    return next((s for s in program.setups if band in s.bands), Setup((band,), 0.0, np.inf))
+    return Setup(next((s.bands for s in program.setups if band in s.bands), (band,)), 0.0, np.inf)
 
 
 def progress_of(request: Request, block: Block) -> tuple[int, float]:
-    """How many visits a point target still needs, and when the next may start."""
+    """How many visits a point target still needs, and when its last one ended."""
     observed = request.observed
     if observed is None or not (made := observed.target == block.name).any():
         return block.visits, -np.inf
     last_s = (request.seconds(observed.start[made]) + observed.duration_s[made]).max()
-    return max(block.visits - int(made.sum()), 0), float(last_s + block.cadence.value)
+    return max(block.visits - int(made.sum()), 0), float(last_s)
 
 
-def worth_of_points(request: Request, taken: Iterable[str]) -> float:
+def priority_of_points(request: Request, taken: Iterable[str]) -> float:
     """The priorities of the point targets that are named, and of those that are done already."""
     names = set(taken)
     return sum(
@@ -55,34 +56,35 @@ def viewer_for(block: Block, program: Program) -> Observer | None:
         return None
 
 
-def block_offers(request: Request, program: Program) -> Iterator[Offers]:
-    by_setup: dict[Setup, list[int]] = {}
+def point_candidates(request: Request, program: Program) -> Iterator[Candidates]:
+    """Each point target is a recipe of like visits, with an exposure and a cadence of its own."""
+    alike: dict[tuple[Setup, int], list[int]] = {}
     for index, block in enumerate(request.blocks):
-        if (setup := setup_for(block, program)) and progress_of(request, block)[0]:
-            by_setup.setdefault(setup, []).append(index)
-    for setup, indices in by_setup.items():
+        if (setup := setup_for(block, program)) and (visits := progress_of(request, block)[0]):
+            alike.setdefault((setup, visits), []).append(index)
+    for (setup, visits), indices in alike.items():
         blocks = [request.blocks[i] for i in indices]
         coords, names = as_coords([block.coord for block in blocks]), [""] * len(blocks)
-        pointings = Pointings.nominal(program.observer, coords, names, request.event_time)
-        visits, rested_s = zip(*(progress_of(request, block) for block in blocks), strict=True)
-        windows = _windows(request, program, blocks, pointings)
-        length_s = np.array([block.exptime.value for block in blocks])
-        yield Offers.of(
+        centres = Pointings.nominal(program.observer, coords, names, request.event_time)
+        length_s = np.repeat([[block.exptime.value] for block in blocks], visits, axis=1)
+        yield Candidates.of(
             program,
-            setup,
-            pointings,
-            usable(request, program, setup, pointings, windows, np.array(rested_s)),
-            visits=np.array(visits),
-            cadence_s=np.array([block.cadence.value for block in blocks]),
+            Recipe.repeating(setup, visits, 0.0),
+            centres,
+            {setup.offsets: _windows(request, program, blocks, centres)},
+            made=np.zeros((len(blocks), 0, 1, 1)),
+            ended_s=np.array([progress_of(request, block)[1] for block in blocks]),
             shortest_s=length_s,
             longest_s=length_s,
+            min_lag_s=np.repeat([[block.cadence.value] for block in blocks], visits, axis=1),
+            choice=np.array(indices),
             block=np.array(indices),
-        )
+        ).feasible(request.allowance_s(program))
 
 
 def _windows(
     request: Request, program: Program, blocks: list[Block], pointings: Pointings
-) -> list[np.ndarray]:
+) -> np.ndarray:
     """The windows of each block, found together for those that have the same constraints."""
     alike: dict[tuple[str, ...], list[list[int]]] = {}
     for i, block in enumerate(blocks):
@@ -91,10 +93,10 @@ def _windows(
         if same is None:
             groups.append(same := [])
         same.append(i)
-    windows = [np.empty((0, 2))] * len(blocks)
+    windows = [np.empty((1, 0, 2))] * len(blocks)
     for group in (group for groups in alike.values() for group in groups):
         if viewer := viewer_for(blocks[group[0]], program):
             found = windows_of(request, program, viewer, pointings[group])
             for i, window in zip(group, found, strict=True):
-                windows[i] = window
-    return windows
+                windows[i] = window[np.newaxis]
+    return padded(windows)

@@ -1,112 +1,106 @@
-"""One telescope's time: its moves, where it starts from, and its slots."""
+"""One telescope's time: its poses and moves, its visits as the solver's records, and its slots."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ..observers.observer import Observer
-from ..observers.slews import EigenaxisSlew
-from ..program import Setup
 from ..request import Request
-from ..scoring.visits import Exposures, bands_in
-from .pointings import Pointings
+from ..scoring.exposures import filter_numbers
+from ..scoring.pointings import Pointings
+from ..solver.problem import MERGED_SLOTS, VISIT, joined, records
+from .candidates import Candidates
 
-NEIGHBOURS = 12
-MOST_REMEMBERED = 5_000_000
-#: The number of slots aimed for, the limits on their width, and the most that there may be.
-SLOTS, NARROWEST_S, WIDEST_S, MOST_SLOTS = 48, 300.0, 1800.0, 400
-#: Where depths change, the bound takes the best moment of each of this many parts of a slot.
-SPLIT = 4
-_INSTANT = EigenaxisSlew("1e30 deg/s")
+#: The number of slots aimed for, the widest that is wanted, and the most that there may be.
+SLOTS, WIDEST_S, MOST_SLOTS = 192, 900.0, 1600
 
 
-class Overheads:
-    """Seconds between exposures at any two of some pointings, each in its own setup."""
+class Timeline:
+    """The candidates of one telescope. Its visits are in the order of candidates, then recipe."""
 
-    def __init__(self, request: Request, observer: Observer, pointings: Pointings, labels: Any):
-        slew = observer.slew or _INSTANT
-        self.pointings = pointings
-        self.moves = slew.between(observer, pointings.coords, pointings.rolls, request.event_time)
-        # A camera that records its bands at once has no filters to change.
-        together = observer.camera is not None and observer.camera.simultaneous
-        # The search asks again and again for the moves to the same few pointings.
-        self._to: dict[int, np.ndarray] = {}
-        kinds, self.kind = np.unique(labels, return_inverse=True)
-        self.change_s = 0.0 if together or len(kinds) < 2 else float(slew.filter_change.value)
+    def __init__(
+        self, request: Request, batches: Sequence[Candidates], omitted: Sequence[Candidates]
+    ) -> None:
+        self.request, self.batches, self.omitted = request, batches, omitted
+        self.observer = observer = batches[0].program.observer
+        self.origin = request.origin(observer.name)
+        labels = [setup.label for batch in batches for setup in batch.setups]
+        *filters, self.origin_filter = filter_numbers(
+            observer, labels + (self.origin.band.tolist() or labels[:1])
+        )
+        if not (len(self.origin) and (self.origin.band[0] or self.origin.length_s[0])):
+            self.origin_filter = -1
 
-    def __call__(self, a: Any, b: Any, time_s: Any) -> np.ndarray:
-        if self.moves.varies or np.ndim(b):
-            return self.moves(a, b, time_s, self._changes(a, b))
-        if b not in self._to:
-            if len(self._to) * len(self.kind) > MOST_REMEMBERED:
-                self._to.clear()
-            self._to[b] = self.least(np.arange(len(self.kind)), b)
-        return self._to[b][a]
+        poses: list[Pointings] = []
+        visits, next_filter = [], iter(filters)
+        for batch in batches:
+            first_pose = {}
+            for pattern in dict.fromkeys(setup.offsets for setup in batch.setups):
+                first_pose[pattern] = sum(map(len, poses))
+                poses.append(self._frames(batch.centres, pattern))
+            each = np.arange(len(batch))[:, None]
+            table = records(
+                batch.shortest_s.shape,
+                VISIT,
+                pose=[first_pose[setup.offsets] for setup in batch.setups] + each * batch.stacks,
+                frames=batch.stacks,
+                filter=[next(next_filter) for _ in batch.setups],
+                shortest_s=batch.shortest_s,
+                longest_s=batch.longest_s,
+                snr=batch.program.snr / np.sqrt(batch.stacks),
+                follows=np.arange(len(batch.setups)) > 0,
+                min_lag_s=batch.min_lag_s,
+                max_lag_s=[setup.max_lag_s for setup in batch.setups],
+                start_by_s=np.inf,
+                account=request.programs.index(batch.program),
+            )
+            table.min_lag_s[:, 0], table.max_lag_s[:, 0] = 0.0, np.inf
+            table.start_by_s[:, 0] = batch.start_by_s
+            visits.append(table.ravel())
+        self.poses: Pointings = reduce(add, poses) + self.origin.pointings
+        self.moves = self.poses.moves(observer, request.event_time)
+        self.visits = joined(visits)
+        for frame in range(1, self.visits.frames.max()):
+            stacked = np.flatnonzero(self.visits.frames > frame)
+            pose = self.visits.pose[stacked] + frame
+            pause_s = np.maximum(self.visits.pause_s[stacked], self.moves.least(pose - 1, pose))
+            self.visits.pause_s[stacked] = pause_s
 
-    def least(self, a: Any, b: Any) -> np.ndarray:
-        return self.moves.least(a, b, self._changes(a, b))
+    def _frames(self, centres: Pointings, pattern: Sequence[tuple[float, float]]) -> Pointings:
+        """The poses of each field's frames, field by field."""
+        time = self.request.event_time
+        frames = reduce(add, (centres.dithered(self.observer, offset, time) for offset in pattern))
+        return frames[np.arange(len(frames)).reshape(len(pattern), -1).T.ravel()]
 
-    def _changes(self, a: Any, b: Any) -> Any:
-        return self.change_s > 0 and self.kind[a] != self.kind[b]
+    @cached_property
+    def windows(self) -> tuple[np.ndarray, np.ndarray]:
+        """How many windows each visit has, and all of them."""
+        each = [batch.windows.reshape(-1, *batch.windows.shape[2:]) for batch in self.batches]
+        counts = np.concatenate([np.isfinite(part[..., 0]).sum(axis=1) for part in each])
+        return counts, np.concatenate([part[np.isfinite(part[..., 0])] for part in each])
 
-    def least_after(self, repeat_s: np.ndarray) -> np.ndarray:
-        """The least time from each pointing to any next exposure; to itself, `repeat_s` or more."""
-        every = np.arange(len(self.kind))
-        stay_s = self.moves.least(every, every)
-        least_s = np.maximum(repeat_s, stay_s)
-        kind = self.kind if self.change_s else 0 * self.kind
-        if kind.any():
-            least_s = np.minimum(least_s, np.maximum(stay_s, self.change_s))
-        for members in (np.flatnonzero(kind == k) for k in np.unique(kind)):
-            xyz, count = self.pointings.frames[members, :, 0], min(NEIGHBOURS, len(members))
-            chord, near = cKDTree(xyz).query(xyz, np.arange(1, count + 1))
-            to_near = self.moves.least(members[:, None], members[near])
-            to_any = np.where(members[near] == members[:, None], np.inf, to_near).min(axis=1)
-            if count < len(members):
-                beyond_deg = np.degrees(2 * np.arcsin(np.minimum(chord[:, -1] / 2, 1)))
-                to_any = np.minimum(to_any, self.moves.least_across(beyond_deg))
-            least_s[members] = np.minimum(least_s[members], to_any)
-        return np.where(np.isfinite(least_s), least_s, stay_s)
+    @cached_property
+    def slots(self) -> tuple[np.ndarray, np.ndarray]:
+        """The edges of the slots, and whether anything can be done in each.
 
-
-def ready_s(request: Request, observer: Observer, setup: Setup, to: Pointings) -> np.ndarray:
-    """When the telescope can first be at each pointing, from where it is as the plan begins."""
-    angles, label, free_s = None, setup.label, -np.inf
-    observed = request.observed
-    if observed is not None and len(rows := np.flatnonzero(observed.observer == observer.name)):
-        made = Exposures.of(observed, rows, request.event_time)
-        last = made.end_s.argmax()
-        angles, free_s = made.angles[last], made.end_s[last]
-        if not set(bands_in(observer, str(made.bands[last]))) & set(setup.bands):
-            label = f"not {label}"
-    if observer.name in request.pointing:
-        angles, free_s = np.array(request.pointing[observer.name]), max(free_s, request.start_s)
-    if angles is None or not len(to):
-        return np.full(len(to), -np.inf)
-    here = Pointings(angles[np.newaxis], np.array([""]))
-    overheads = Overheads(request, observer, here + to, [label] + [setup.label] * len(to))
-    return free_s + overheads(0, 1 + np.arange(len(to)), free_s)
-
-
-def slot_edges(windows: np.ndarray, overhead_s: np.ndarray, changing: bool) -> np.ndarray:
-    """Cut the time in which anything can be done into slots, finely if moments differ."""
-    real = np.isfinite(windows[..., 0])
-    opens, closes = windows[real].T
-    order = np.argsort(opens)
-    reach = np.maximum.accumulate((closes + np.repeat(overhead_s, real.sum(axis=1)))[order])
-    first = np.flatnonzero(np.append(True, opens[order][1:] > reach[:-1]))
-    spans = np.column_stack([opens[order][first], reach[np.append(first[1:] - 1, -1)]])
-    if not changing and (windows == windows[0]).all():
-        return spans.ravel()
-    total_s = np.ptp(spans, axis=1).sum()
-    width_s = max(np.clip(total_s / SLOTS, NARROWEST_S, WIDEST_S), total_s / MOST_SLOTS)
-    counts = np.ceil(np.ptp(spans, axis=1) / width_s).astype(int)
-    edges = np.concatenate(
-        [np.linspace(a, b, n + 1) for (a, b), n in zip(spans, counts, strict=True)]
-    )
-    if changing:
-        edges = np.append(np.linspace(edges[:-1], edges[1:], SPLIT, False, axis=1), edges[-1])
-    return edges
+        Each stretch of usable time is cut into equal slots, and each gap into `MERGED_SLOTS`.
+        """
+        others = [batch.windows[np.isfinite(batch.windows[..., 0])] for batch in self.omitted]
+        opens_s, closes_s = np.concatenate([self.windows[1], *others]).T
+        order = np.argsort(opens_s)
+        reach_s = np.maximum.accumulate(closes_s[order]) + self.visits.overhead_s.min()
+        first = np.flatnonzero(np.append(True, opens_s[order][1:] > reach_s[:-1]))
+        bounds_s = np.column_stack(
+            [opens_s[order][first], reach_s[np.append(first[1:] - 1, -1)]]
+        ).ravel()
+        lengths_s, usable = np.diff(bounds_s), np.arange(len(bounds_s) - 1) % 2 == 0
+        total_s = lengths_s @ usable
+        width_s = max(min(total_s / SLOTS, WIDEST_S), total_s / MOST_SLOTS)
+        counts = MERGED_SLOTS * np.ceil(
+            np.where(usable, lengths_s / width_s / MERGED_SLOTS - 1e-9, 1)
+        ).astype(int)
+        edges = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), bounds_s)
+        return edges, np.repeat(usable, counts)

@@ -14,7 +14,6 @@ from astropy.time import Time
 from .._core.errors import InputError
 from .._core.types import PathLike
 from ..history import Observations
-from ..model.itinerary import Itinerary
 from ..observers.observer import Observer
 from ..program import Program
 from ..request import Request, request_from
@@ -24,7 +23,7 @@ from ..sky import SkyMap, skymap_from
 from ..target import Target, target_from
 from .storage import read_plan_table, write_table
 from .summary import as_html, summary
-from .table import exposures_of, itinerary_of
+from .table import exposures_of, planned_in
 from .validation import InvalidPlanError, violations
 
 if TYPE_CHECKING:
@@ -62,7 +61,8 @@ class Plan:
 
     @property
     def objective(self) -> float:
-        """What was maximised: `probability` times the target's priority, plus point targets'."""
+        """What was maximised: `probability`, discounted if the target has a half-life, times the
+        target's priority; plus the priorities of the point targets."""
         return self.table.meta["objective_value"]
 
     @property
@@ -122,7 +122,7 @@ class Plan:
     @property
     def observations(self) -> Observations:
         """The plan's exposures, as if all had been made."""
-        return self._itinerary().observations(self._request)
+        return planned_in(self.table, self._request).observations()
 
     def validate(self) -> None:
         """Check every rule anew, from the geometry; raise `InvalidPlanError` if any is broken."""
@@ -145,7 +145,8 @@ class Plan:
                 raise InputError("this plan has only point targets; give a target to score it on")
             with record_of(self) as args:
                 resolution = Resolution(**args["resolution"])
-        return Evaluation.of(self._itinerary().search(self._request), as_target(target), resolution)
+        search = self._request.search(planned_in(self.table, self._request))
+        return Evaluation.of(search, as_target(target), resolution)
 
     def repeat(self) -> Plan:
         """Plan again from the request and the settings that this plan records."""
@@ -188,9 +189,6 @@ class Plan:
             with record_of(self) as args:
                 self._known["request"] = request_from(args, self._folder)
         return self._known["request"]
-
-    def _itinerary(self, request: Request | None = None) -> Itinerary:
-        return itinerary_of(self.table, request or self._request)
 
 
 # The rest of skyplan reaches into a plan only through these, which are not promised to users.

@@ -6,14 +6,14 @@ import numpy as np
 
 from ..blocks import Block
 from ..constraints import Constraint
-from ..model.built import Built
-from ..model.itinerary import Itinerary
-from ..model.offers import windows_of
-from ..model.pointings import Pointings
+from ..model.candidates import windows_of
+from ..model.compile import Compiled
 from ..model.points import progress_of, setup_for, viewer_for
 from ..observers.observer import Observer
 from ..program import Program
 from ..request import Request
+from ..scoring.exposures import Exposures
+from ..scoring.pointings import Pointings
 from ..scoring.source import Source
 
 #: Equally likely positions that stand for the map.
@@ -22,31 +22,68 @@ POSITIONS = 500
 MOST_EXPLAINED = 200
 
 
-def why_empty(request: Request, source: Source) -> str:
-    """For each program, which constraint blocks how much of the probability."""
-    held = np.cumsum(source.samples.probability)
-    picks = np.searchsorted(held, held[-1] * (np.arange(POSITIONS) + 0.5) / POSITIONS)
-    coords = source.samples[picks].coords
-    reasons = []
+def blocking(request: Request, source: Source) -> list[str]:
+    """For each program that cannot see all the map, which constraints block how much of it."""
+    found = ((program, _obstacles(request, program, source)[1]) for program in request.programs)
+    return [f"{program.name}: {'; '.join(parts)}" for program, parts in found if parts]
+
+
+def why_empty(compiled: Compiled) -> str:
+    """For each program, what keeps it from adding anything."""
+    request, source, reasons = compiled.request, compiled.source, []
+    assert source is not None
     for program in request.programs:
-        where = Pointings.nominal(program.observer, coords, picks, request.event_time)
-        blocked, culprits = _blocked(request, program, program.viewer, where)
-        parts = [f"'{rule}' blocks {share:.0%} of the probability" for rule, share in culprits]
-        shortest_s = min(setup.shortest_s for setup in program.setups)
-        if blocked == 1 and max([0, *(share for _, share in culprits)]) < 1:
-            parts.append("its constraints never all hold at once")
-        elif (allowed_s := request.allowance_s(program)) < program.visits * shortest_s:
+        blocked, parts = _obstacles(request, program, source)
+        recipe, allowed_s = program.recipes[0], request.allowance_s(program)
+        needed_s = min(
+            sum(len(s.offsets) * s.shortest_s for s in r.setups) for r in program.recipes
+        )
+        if any(batch.program is program and batch.block is None for batch in compiled.batches):
+            parts.append(_why_no_gain(compiled))
+        elif allowed_s < needed_s:
             parts.append(
                 f"its allocation leaves {allowed_s:g} s, too little for one field's visits"
             )
         elif blocked < 1:
+            visits = f"{len(recipe.setups)} x {needed_s / len(recipe.setups):g} s"
+            wanted = (
+                f"{visits}, {recipe.setups[-1].min_lag_s:g} s apart"
+                if recipe.plain
+                else str(recipe)
+            )
             parts.append(
                 f"{1 - blocked:.0%} is observable, but no field that would add to the probability "
-                f"has time for {program.visits} x {shortest_s:g} s, "
-                f"{program.cadence.value:g} s apart"
+                f"has {'a template and ' * (program.templates is not None)}time for {wanted}"
             )
         reasons.append(f"{program.name}: {'; '.join(parts)}")
     return ". ".join(reasons)
+
+
+def _obstacles(request: Request, program: Program, source: Source) -> tuple[float, list[str]]:
+    """The share of the probability that a program can never see, and what blocks it."""
+    held = np.cumsum(source.samples.probability)
+    picks = np.searchsorted(held, held[-1] * (np.arange(POSITIONS) + 0.5) / POSITIONS)
+    where = Pointings.nominal(
+        program.observer, source.samples[picks].coords, picks, request.event_time
+    )
+    blocked, culprits = _blocked(request, program, program.viewer, where)
+    parts = [f"'{rule}' blocks {share:.0%} of the probability" for rule, share in culprits]
+    if blocked > 0.01 + sum(share for _, share in culprits):
+        parts.append(
+            "its constraints never all hold at once" + f" for {blocked:.0%} of it" * (blocked < 1)
+        )
+    return blocked, parts
+
+
+def _why_no_gain(compiled: Compiled) -> str:
+    """Why fields that could be observed are not."""
+    if compiled.curves is not None and compiled.problem.tables.alone.max() < 1e-9:
+        peak = float(compiled.curves.median.min())
+        hint = f"; did you mean {-peak:g}?" * (peak > 0)
+        return f"a source of absolute magnitude {peak:+.3g} is too faint to detect then{hint}"
+    if compiled.problem.tables.serves.shape[2] > 1:
+        return "no sky can be seen in all the bands that are required"
+    return "no field that it can complete adds to what has been observed"
 
 
 def _blocked(
@@ -56,16 +93,17 @@ def _blocked(
 
     def never(rule: Constraint | None) -> float:
         windows = windows_of(request, program, viewer, where, rule)
-        return float(np.mean([not len(w) for w in windows]))
+        return float(np.isinf(windows[:, 0, 0]).mean())
 
     shares = {name: never(rule) for name, rule in viewer.rules.items()}
     return never(None), sorted(((k, v) for k, v in shares.items() if v), key=lambda kv: -kv[1])
 
 
-def unscheduled(request: Request, built: Built, itinerary: Itinerary) -> dict[str, str]:
+def unscheduled(compiled: Compiled, exposures: Exposures) -> dict[str, str]:
     """The reason for each point target that is neither in the plan nor done already."""
-    possible = {int(i) for offers in built.offers if offers.block is not None for i in offers.block}
-    taken, reasons, explained = set(itinerary.target.tolist()), {}, 0
+    request, batches = compiled.request, compiled.batches
+    possible = {int(i) for batch in batches if batch.block is not None for i in batch.block}
+    taken, reasons, explained = set(exposures.target.tolist()), {}, 0
     for index, block in enumerate(request.blocks):
         if block.name in taken or not progress_of(request, block)[0]:
             continue

@@ -9,8 +9,13 @@ from dataclasses import dataclass
 from numbers import Real
 
 from .._core.errors import InputError, SkyplanWarning
-from ..model.points import worth_of_points
-from .plan import Plan
+from ..model.points import priority_of_points
+from ..scoring.resolution import Resolution
+from ..scoring.score import Score, channels_of
+from ..scoring.source import Source
+from .columns import forged_columns
+from .plan import Plan, record_of, request_of
+from .table import planned_in
 from .validation import InvalidPlanError
 
 #: A file rounds its times, and versions of the libraries differ in the last digits.
@@ -52,7 +57,7 @@ def check_plan(path: str | os.PathLike[str]) -> Report:
             f"the file has {len(plan.table)} rows, but {meta['rows']!r:.20} were written; "
             "it was cut short or edited"
         )
-    for key in ("objective_value", "probability"):
+    for key in ("objective_value", "probability", "best_bound"):
         if not isinstance(meta[key], Real):
             raise InputError(f"{path} is damaged: its {key} is not a number; plan again")
     try:
@@ -67,12 +72,36 @@ def check_plan(path: str | os.PathLike[str]) -> Report:
         target = plan.target
     except InputError as error:
         return Report(tuple(found), None, (*notes, f"Not rescored: {error}"))
-    chance = 0.0 if target is None else plan.evaluate().probability
-    weight = 1.0 if target is None else target.priority
-    objective = chance * weight + worth_of_points(plan._request, plan.exposures["target"].tolist())
+    request, chance, forged = request_of(plan), 0.0, []
+    planned = planned_in(plan.table, request)
+    objective, weight = priority_of_points(request, planned.target.tolist()), 1.0
+    if target is not None:
+        channels = channels_of(request.search(planned)[1])
+        with record_of(plan) as args:
+            samples = Resolution(**args["resolution"]).samples(target.skymap)
+        source = Source(target, samples, channels)
+        score = Score(source, *request.search(planned))
+        chance, weight = score.probability, target.priority
+        objective += weight * score.discounted
+        forged = list(forged_columns(plan.table, request, source))
     notes.append(f"Objective {objective:.6g} when rescored, {plan.objective:.6g} in the file")
-    if not math.isclose(objective, plan.objective, rel_tol=1e-9, abs_tol=TOLERANCE * weight):
+    if (
+        meta["format_version"] == 1
+        and target is not None
+        and objective > plan.objective
+        and _fades(source)
+    ):
+        notes.append("Version 1 took a changing source at its fainter end, and not its mean flux")
+    elif not math.isclose(objective, plan.objective, rel_tol=1e-9, abs_tol=TOLERANCE * weight):
         found.append(f"objective_value is {plan.objective:.6g}, but the rows give {objective:.6g}")
     elif not math.isclose(chance, plan.probability, abs_tol=TOLERANCE):
         found.append(f"probability is {plan.probability:.6g}, but the rows give {chance:.6g}")
+    else:
+        found += forged
+    if meta["bound_scope"] == "all fields" and plan.objective > plan.bound * (1 + 1e-9):
+        found.append(f"best_bound is {plan.bound:.6g}, which the plan itself beats")
     return Report(tuple(found), objective, tuple(notes))
+
+
+def _fades(source: Source) -> bool:
+    return source.photometric and any(band.fades for member in source.brightness for band in member)

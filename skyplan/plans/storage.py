@@ -18,7 +18,7 @@ from .._io.tables.nesting import check_header
 from .revisions import PRESET_REVISION, pin_presets
 from .table import COLUMNS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: Every plan's ``meta`` has these.
 KEYS = (
     *("objective_value", "best_bound", "probability", "bound_scope", "solution_status"),
@@ -54,7 +54,7 @@ def read_plan_table(path: PathLike) -> QTable:
         raise InputError(
             f"{path} is not a plan of skyplan's; to count its exposures, give it as --observed"
         )
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path} has format version {version!r}; upgrade skyplan to read it")
     missing = [
         *(c for c in COLUMNS if c not in table.colnames),

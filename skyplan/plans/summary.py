@@ -9,7 +9,9 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
+from .._core.clock import instant, to_clock
 from .._core.quantities import offline
+from ..recipe import BAND_JOINER
 from .table import plain
 
 if TYPE_CHECKING:
@@ -30,18 +32,75 @@ def summary(plan: Plan) -> str:
     for program in dict.fromkeys(plan.exposures["program"].tolist()):
         lines += _program_lines(plan, program)
     if target is not None:
+        lines += _unused_bands(plan)
         aim = "covered" if target["luminosity"] is None else "of detection"
         lines.append(f"  Probability {aim}: {plan.probability:.4f}")
+        lines += _timing_lines(plan, target.get("half_life"))
+        lines += [f"  Out of reach for {line}" for line in meta.get("blocked", ())]
     if blocks := meta["args"]["blocks"]:
         lines.append(f"  Point targets: {len(blocks) - len(plan.unscheduled)} of {len(blocks)}")
         lines += [f"    {k}: {v}" for k, v in list(plan.unscheduled.items())[:MOST_LISTED]]
         if len(plan.unscheduled) > MOST_LISTED:
             lines.append(f"    and {len(plan.unscheduled) - MOST_LISTED} more, in the plan's meta")
-        lines.append(f"  Total worth: {plan.objective:.6g}")
+        lines.append(f"  Objective: {plan.objective:.6g}")
     standing = f"gap {plan.gap:.2%}" if plan.gap >= 0 else f"beaten by {-plan.gap:.2%}"
     lines.append(f"  Proven bound: {plan.bound:.4f} for {meta['bound_scope']} ({standing})")
     lines.append(f"  Solved in {meta['solution_time'].to_value(u.s):.1f} s: {plan.status}")
     return "\n".join(lines)
+
+
+def _timing_lines(plan: Plan, half_life: str | None) -> list[str]:
+    """When the plan's own probability is complete, and what its least productive hour buys."""
+    rows = plan.exposures[plan.exposures["target"] == ""]
+    added, length_s = plain(rows["detection_probability"]), plain(rows["duration"], u.s)
+    if not added.sum() > 0:
+        return []
+    end_h = (
+        to_clock(rows["start_time"])
+        - instant(plan.table.meta["args"]["event_time"], "event_time")
+        + length_s
+    ) / 3600
+    order = np.argsort(end_h)
+    half, most = end_h[order][
+        np.searchsorted(np.cumsum(added[order]), added.sum() * np.array([0.5, 0.9]))
+    ]
+    lines = [
+        f"    half is complete {half:.2f} h after the event, and nine tenths after {most:.2f} h"
+    ]
+    # Each field's frames take their exposures and their share of the slews.
+    busy_s = (
+        length_s
+        * plan.table["duration"].sum().to_value(u.s)
+        / plan.exposures["duration"].sum().to_value(u.s)
+    )
+    place = np.where(
+        rows["field_id"] == "", rows["target_coord"].to_string(precision=4), rows["field_id"]
+    )
+    field = np.unique(np.column_stack([rows["program"], place]), axis=0, return_inverse=True)[1]
+    gain, cost_s = np.bincount(field, added), np.bincount(field, busy_s)
+    if cost_s.sum() > 3600:
+        order = np.argsort(gain / cost_s)
+        last = np.interp(
+            3600, np.append(0, np.cumsum(cost_s[order])), np.append(0, np.cumsum(gain[order]))
+        )
+        lines.append(f"    the last hour of telescope time, on the weakest fields, buys {last:.2g}")
+    if half_life is not None:
+        hours = u.Quantity(half_life).to_value(u.hour)
+        lines.append(f"  Objective, with a half-life of {hours:g} h: {plan.objective:.4f}")
+    return lines
+
+
+def _unused_bands(plan: Plan) -> list[str]:
+    lines = []
+    for program in plan.table.meta["args"]["programs"] if len(plan) else ():
+        labels = plan.exposures["bandpass"][plan.exposures["program"] == program["name"]].tolist()
+        used = {band for label in labels for band in label.split(BAND_JOINER)}
+        if used and (unused := [band for band in program.get("bands", ()) if band not in used]):
+            lines.append(
+                f"  {program['name']} leaves {', '.join(unused)} unused, as any band counts; for "
+                f"all on each field, give --sequence {','.join(program['bands'])}"
+            )
+    return lines
 
 
 def _program_lines(plan: Plan, program: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""The plan's table: from an itinerary, and back."""
+"""The plan's table: from exposures, and back."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from astropy.time import Time
 from astropy.utils.masked import Masked
 
 from .._core.quantities import offline
-from ..model.itinerary import Itinerary
-from ..model.pointings import Pointings
 from ..observers.photometry import dust_map
 from ..request import Request
-from ..scoring.depth import five_points
-from ..scoring.search import Search, contributions
-from ..scoring.source import Source
-from ..scoring.visits import Exposures, bands_in
+from ..scoring.depth import five_points, rates_at_ends
+from ..scoring.exposures import Exposures, bands_in, nearest_rolls
+from ..scoring.pointings import Pointings
+from ..scoring.score import Score
+from ..scoring.source import Source, camera_of
+from ..target import Channel
 
 #: The figures of the paper's Table 1, which only exposures have: unit and meaning.
 FIGURES = {
@@ -37,25 +37,33 @@ COLUMNS = (
 
 
 @offline()
-def tabulate(request: Request, itinerary: Itinerary, source: Source | None) -> tuple[QTable, float]:
-    """The table, and the probability of a detection, with what had been observed before."""
-    figures = {name: np.full(len(itinerary), np.nan) for name in FIGURES}
-    _add_depths(figures, request, itinerary, source)
-    probability = 0.0
+def tabulate(
+    request: Request, exposures: Exposures, source: Source | None, dust: str | None = None
+) -> tuple[QTable, Score | None]:
+    """The table of exposures that are in order of time, and their score after the past's."""
+    figures, score = {name: np.full(len(exposures), np.nan) for name in FIGURES}, None
+    _add_depths(figures, request, exposures, dust or (source.target.dust if source else "sfd"))
     if source is not None:
-        _add_map_figures(figures, request, itinerary, source)
-        probability = _add_detections(figures, itinerary.search(request), source)
+        _add_map_figures(figures, exposures, source)
+        score = Score(source, *request.search(exposures))
+        added = score.added[: len(exposures)]
+        figures["detection_probability"] = np.where(exposures.target == "", added, np.nan)
 
-    observer, moves_s = itinerary.observer(request), itinerary.moves_s(request)
-    place_km = np.zeros((3, len(itinerary)))
-    for name in np.unique(observer):
-        place = request.observers[name].location(request.time(itinerary.start_s[observer == name]))
-        place_km[:, observer == name] = u.Quantity(place.geocentric).to_value(u.km)
+    place_km, rolls = np.zeros((3, len(exposures))), exposures.pointings.rolls
+    moves_s, after_s = exposures.moves_s(), np.zeros(len(exposures))
+    for name in np.unique(exposures.observer):
+        rows, observer = exposures.rows_of(name), request.observers[name]
+        mine, times = exposures[rows], request.time(exposures.start_s[rows])
+        place_km[:, rows] = u.Quantity(observer.location(times).geocentric).to_value(u.km)
+        rolls[rows] = observer.commanded_roll(
+            mine.pointings.coords, rolls[rows], times, mine.length_s * u.s
+        )
+        after_s[rows[:-1]] = moves_s[rows[1:]]
 
-    moved = np.flatnonzero(moves_s > 1e-6)
-    start_s = np.append(itinerary.start_s, itinerary.end_s[moved])
+    moved = np.flatnonzero(after_s > 1e-6)
+    start_s = np.append(exposures.start_s, exposures.end_s[moved])
     order = np.argsort(start_s, kind="stable")
-    row, slew = np.append(np.arange(len(itinerary)), moved)[order], order >= len(itinerary)
+    row, slew = np.append(np.arange(len(exposures)), moved)[order], order >= len(exposures)
 
     def masked(values: np.ndarray, unit: u.UnitBase) -> Any:
         blank = slew | np.isnan(values[row])
@@ -64,72 +72,61 @@ def tabulate(request: Request, itinerary: Itinerary, source: Source | None) -> t
     def text(values: np.ndarray) -> MaskedColumn:
         return MaskedColumn(np.where(slew, "", values[row]), mask=slew | (values[row] == ""))
 
-    ra, dec, roll = (masked(angle, u.deg) for angle in itinerary.pointings.angles.T)
+    ra, dec, roll = (masked(x, u.deg) for x in (*exposures.pointings.angles.T[:2], rolls.value))
     table = QTable(
         {
             "action": np.where(slew, "slew", "observe"),
             "start_time": Time(request.time(start_s[order]), precision=6),
-            "duration": np.append(itinerary.length_s, moves_s[moved])[order] * u.s,
-            "observer": observer[row],
-            "program": itinerary.program[row],
+            "duration": np.append(exposures.length_s, after_s[moved])[order] * u.s,
+            "observer": exposures.observer[row],
+            "program": exposures.program[row],
             "observer_location": EarthLocation.from_geocentric(
                 *(masked(x, u.km) for x in place_km)
             ),
             "target_coord": SkyCoord(ra, dec),
             "roll": roll,
-            "field_id": text(itinerary.pointings.names),
-            "target": text(itinerary.target),
-            "bandpass": text(itinerary.bands),
+            "field_id": text(exposures.pointings.names),
+            "target": text(exposures.target),
+            "bandpass": text(exposures.band),
         }
     )
     for name, (unit, meaning) in FIGURES.items():
         column = masked(figures[name], unit or u.one)
         table[name] = column if unit else MaskedColumn(column.unmasked.value, mask=column.mask)
         table[name].info.description = meaning
-    return table, probability
+    return table, score
 
 
-def _add_depths(
-    figures: dict, request: Request, itinerary: Itinerary, source: Source | None
-) -> None:
-    made = itinerary.observations(request)
-    dust = dust_map("sfd" if source is None else source.target.dust)
+def _add_depths(figures: dict, request: Request, exposures: Exposures, dust: Any) -> None:
     for program in request.programs:
-        rows, camera = np.flatnonzero(itinerary.program == program.name), program.observer.camera
-        if camera is None or not len(rows):
-            continue
-        exposures = Exposures.of(made, rows, request.event_time)
-        for label in np.unique(exposures.bands):
-            band = bands_in(program.observer, label)[0]
-            which = np.flatnonzero(exposures.bands == label)
-            limit, sky = exposures.limits(band, which, program.snr)
-            reddening = dust(five_points(program.observer, exposures.frames[which]))
-            at = exposures.row[which]
-            figures["limiting_magnitude"][at] = limit.min(axis=0)
-            figures["sky"][at] = sky.min(axis=0)
-            figures["dust"][at] = camera.extinction(band, np.median(reddening, axis=0))
+        mine, camera = exposures.program == program.name, program.observer.camera
+        for label in np.unique(exposures.band[mine]) if camera else ():
+            rows = np.flatnonzero(mine & (exposures.band == label))
+            channel = Channel(program.observer, bands_in(program.observer, label)[0])
+            rates = rates_at_ends(exposures, rows, channel)
+            limit = rates.limiting_magnitude(exposures.length_s[rows], program.snr)
+            figures["limiting_magnitude"][rows] = limit.min(axis=0)
+            figures["sky"][rows] = rates.sky_mag.min(axis=0)
+            reddening = dust_map(dust)(
+                five_points(program.observer, exposures.pointings.frames[rows])
+            )
+            figures["dust"][rows] = camera_of(program.observer).extinction(
+                channel.band, np.median(reddening, axis=0)
+            )
 
 
-def _add_map_figures(figures: dict, request: Request, itinerary: Itinerary, source: Source) -> None:
-    observer, samples = itinerary.observer(request), source.samples
+def _add_map_figures(figures: dict, exposures: Exposures, source: Source) -> None:
+    samples, on_map = source.samples, exposures.target == ""
     known = np.isfinite(samples.distance_mpc)
     terms = np.ones(len(known)), known, np.where(known, samples.distance_mpc, 0)
     weights = samples.probability[:, None] * np.column_stack(terms)
-    for name in np.unique(observer[itinerary.target == ""]):
-        rows = np.flatnonzero((observer == name) & (itinerary.target == ""))
-        angles, which = np.unique(itinerary.pointings.angles[rows], axis=0, return_inverse=True)
-        sums = source.cover(request.observers[name], angles) @ weights
+    for name in np.unique(exposures.observer[on_map]):
+        rows = np.flatnonzero((exposures.observer == name) & on_map)
+        _, first, which = np.unique(exposures.pointings.angles[rows], True, True, axis=0)
+        sums = source.cover(exposures.observers[name], exposures.pointings[rows[first]]) @ weights
         inside, with_distance, moment = sums[which].T
         figures["probability"][rows] = inside
         figures["distance"][rows] = moment / np.where(with_distance > 0, with_distance, np.nan)
-
-
-def _add_detections(figures: dict, search: Search, source: Source) -> float:
-    looks, count = search.looks(source), len(figures["probability"])
-    added = contributions(source, looks)
-    by_row = np.bincount(np.array([look.row for look in looks], int), added, count)[:count]
-    figures["detection_probability"] = np.where(np.isnan(figures["probability"]), np.nan, by_row)
-    return float(added.sum())
 
 
 def exposures_of(table: QTable) -> QTable:
@@ -146,19 +143,26 @@ def exposures_of(table: QTable) -> QTable:
     return rows
 
 
-def itinerary_of(table: QTable, request: Request) -> Itinerary:
-    """The exposures of a table, with times counted from the request's event."""
+def planned_in(table: QTable, request: Request) -> Exposures:
+    """The exposures of a table in order of time, which is counted from the request's event."""
     rows = table[table["action"] == "observe"]
-    start_s = request.seconds(rows["start_time"])
-    coords = rows["target_coord"]
+    coords, start_s = rows["target_coord"], request.seconds(rows["start_time"])
     angles = np.column_stack([plain(x, u.deg) for x in (coords.ra, coords.dec, rows["roll"])])
-    program, bands, target, names = (
+    observer, program, target, band, names = (
         np.asarray(np.ma.filled(rows[name], ""), str)
-        for name in ("program", "bandpass", "target", "field_id")
+        for name in ("observer", "program", "target", "bandpass", "field_id")
     )
-    pointings, length_s = Pointings(angles, names), plain(rows["duration"], u.s)
-    itinerary = Itinerary(program, bands, target, pointings, start_s, length_s)
-    return itinerary[np.argsort(start_s, kind="stable")]
+    columns = (
+        observer,
+        program,
+        target,
+        band,
+        Pointings(angles, names),
+        start_s,
+        plain(rows["duration"], u.s),
+    )
+    planned = Exposures(request.observers, request.event_time, *columns, np.full(len(rows), np.nan))
+    return nearest_rolls(planned)[np.argsort(start_s, kind="stable")]
 
 
 def plain(column: Any, unit: Any = None) -> np.ndarray:

@@ -8,29 +8,30 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from astropy import units as u
 from astropy.table import QTable
 
 from .._core.errors import InputError, SkyplanWarning
 from .._core.vectors import unit_vectors
-from ..model.itinerary import Itinerary
-from ..model.offers import windows_of
-from ..model.pointings import Pointings
+from ..model.candidates import windows_of
 from ..model.points import progress_of, setup_for
-from ..model.timeline import ready_s
 from ..observers.observer import Observer
 from ..observers.specs import without_opaque
-from ..program import Program, Setup
+from ..program import Program
 from ..request import Request
-from ..scoring.search import rule_of
-from ..scoring.visits import SLACK_S, Exposures
-from .table import itinerary_of, plain
+from ..scoring.exposures import SLACK_S, Exposures
+from ..scoring.matching import Matcher
+from ..scoring.pointings import SAME_FIELD, Pointings, field_places
+from ..scoring.score import Rule
+from .columns import forged_columns
+from .table import plain, planned_in
 
 #: Constraints are evaluated at both ends of each exposure, and at least this often in between.
 STEP_S = 60.0
 SLACK_DEG = 1e-3
 
 #: What is wrong, and which of some exposures it is wrong with.
-Finding = tuple[str, Itinerary, Any]
+Finding = tuple[str, Exposures, Any]
 
 
 class InvalidPlanError(InputError):
@@ -44,14 +45,17 @@ class InvalidPlanError(InputError):
         return "the plan cannot be flown: " + "; ".join(self.violations)
 
 
-def violations(table: QTable, request: Request) -> list[str]:
+def violations(table: QTable, request: Request, *, timing_only: bool = False) -> list[str]:
+    """A line for each broken rule. `timing_only` skips the columns that follow from others."""
     if malformed := list(_malformed(table, request)):
         return malformed
-    request, itinerary = _checkable(request), itinerary_of(table, request)
-    findings = list(_timelines(request, itinerary))
+    request = _checkable(request)
+    planned = planned_in(table, request)
+    findings = list(_timelines(request, planned, table))
     for program in request.programs:
-        if len(mine := itinerary[itinerary.program == program.name]):
+        if len(mine := planned[planned.program == program.name]):
             findings += _program(request, program, mine)
+            findings += _fields(request, program, planned)
     lines = []
     for problem, exposures, wrong in findings:
         if len(rows := np.flatnonzero(wrong)):
@@ -59,7 +63,7 @@ def violations(table: QTable, request: Request) -> list[str]:
             when = request.time(first.start_s[0]).isot
             more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
             lines.append(f"{first.program[0]}: {problem} (the exposure at {when}{more})")
-    return lines
+    return lines if lines or timing_only else list(forged_columns(table, request))
 
 
 def _malformed(table: QTable, request: Request) -> Iterator[str]:
@@ -100,29 +104,46 @@ def _checkable(request: Request) -> Request:
     return replace(request, programs=programs, blocks=blocks)
 
 
-def _timelines(request: Request, itinerary: Itinerary) -> Iterator[Finding]:
+def _timelines(request: Request, planned: Exposures, table: QTable) -> Iterator[Finding]:
     """Each telescope does one thing at a time, and each program keeps to its allocation."""
-    observer, moves_s = itinerary.observer(request), itinerary.moves_s(request)
-    for name in np.unique(observer):
-        mine, move_s = itinerary[observer == name], np.append(0, moves_s[observer == name][:-1])
-        setup = Setup((str(mine.bands[0]),), 0, 0)
-        first_s = ready_s(request, request.observers[name], setup, mine.pointings[:1])
-        earliest_s = np.append(first_s, mine.end_s[:-1]) + move_s
+    moves_s, rows = request.moves_s(planned), table[table["action"] == "observe"]
+    rolls = plain(rows["roll"], u.deg)[
+        np.argsort(request.seconds(rows["start_time"]), kind="stable")
+    ]
+    for name in np.unique(planned.observer):
+        own, observer, origin = planned.rows_of(name), request.observers[name], request.origin(name)
+        mine, move_s = planned[own], moves_s[own]
+        free_s = np.append(origin.end_s.max(initial=-np.inf), mine.end_s[:-1])
         yield (
             "no time to slew, read out or change filter",
             mine,
-            mine.start_s < earliest_s - SLACK_S,
+            mine.start_s < free_s + move_s - SLACK_S,
         )
+        ends = mine.time(np.array([mine.start_s, mine.end_s]))
+        in_range = observer.rotator_allows(mine.pointings.coords, rolls[own] * u.deg, ends).all(
+            axis=0
+        )
+        yield "the rotator is past its limit", mine, ~in_range
+        if observer.filters_per_night and hasattr(observer, "site"):
+            night = np.floor(ends[0].mjd + observer.site.lon.deg / 360 - 0.5)
+            used = np.array([len(set(mine.band[night == each])) for each in night])
+            yield (
+                f"over {observer.filters_per_night} filters in a night",
+                mine,
+                used > observer.filters_per_night,
+            )
+        # A telescope that is only said to point somewhere gets there at nobody's expense.
+        move_s[0] *= name not in request.pointing
         for program in request.programs:
-            spent_s = np.cumsum((mine.length_s + move_s) * (own := mine.program == program.name))
+            spent_s = np.cumsum((mine.length_s + move_s) * (its := mine.program == program.name))
             yield (
                 "over its allocation",
                 mine,
-                own & (spent_s > request.allowance_s(program) + SLACK_S),
+                its & (spent_s > request.allowance_s(program) + SLACK_S),
             )
 
 
-def _program(request: Request, program: Program, mine: Itinerary) -> Iterator[Finding]:
+def _program(request: Request, program: Program, mine: Exposures) -> Iterator[Finding]:
     observer = program.observer
     early = mine.start_s < request.opens_s(program) - SLACK_S
     late = mine.end_s > request.deadline_s + SLACK_S
@@ -132,13 +153,11 @@ def _program(request: Request, program: Program, mine: Itinerary) -> Iterator[Fi
     turn_deg = abs((mine.pointings.angles[:, 2] - nominal_deg + 180) % 360 - 180)
     yield "roll out of range", mine, turn_deg > observer.roll_range.value + SLACK_DEG
     yield from _constraints(request, program, program.viewer, mine[~early & ~late])
-    if len(on_map := mine[mine.target == ""]):
-        yield from _fields(request, program, on_map)
     yield from _point_targets(request, program, mine[mine.target != ""])
 
 
 def _constraints(
-    request: Request, program: Program, viewer: Observer, mine: Itinerary
+    request: Request, program: Program, viewer: Observer, mine: Exposures
 ) -> Iterator[Finding]:
     if not len(mine):
         return
@@ -155,49 +174,75 @@ def _constraints(
     # Segments find what is too brief for those samples, to their own second.
     _, first, field = np.unique(mine.pointings.angles, True, True, axis=0)
     windows = windows_of(request, program, viewer, mine.pointings[first])
-    spans = zip(field, mine.start_s + 1, mine.end_s - 1, strict=True)
-    inside = [((windows[f][:, 0] <= a) & (windows[f][:, 1] >= b)).any() for f, a, b in spans]
-    yield "breaks a constraint for a moment", mine, ~broken & ~np.array(inside)
-
-
-def _fields(request: Request, program: Program, mine: Itinerary) -> Iterator[Finding]:
-    observer, setups = program.observer, {setup.label: setup for setup in program.setups}
-    yield "not one of its bands", mine, ~np.isin(mine.bands, list(setups))
-    if not len(mine := mine[np.isin(mine.bands, list(setups))]):
-        return
-    shortest_s, longest_s = np.transpose([setups[label][1:] for label in mine.bands])
-    yield "exposure too short", mine, mine.length_s < shortest_s - SLACK_S
-    yield "exposure too long", mine, mine.length_s > longest_s + SLACK_S
-    if not observer.free_pointing and observer.fields is not None:
-        grid = Pointings.nominal(
-            observer, observer.fields.coords, observer.fields.ids, request.event_time
-        )
-        yield "off its grid of fields", mine, grid.find(observer, mine.pointings.frames) < 0
-
-    made = mine.observations(request)
-    if request.observed is not None:
-        made = made + request.observed
-    rows = np.flatnonzero(
-        (made.observer == observer.name) & (request.seconds(made.start) > -SLACK_S)
+    opens_s, closes_s = np.moveaxis(windows[field], 2, 0)
+    inside = ((opens_s <= mine.start_s[:, None] + 1) & (closes_s >= mine.end_s[:, None] - 1)).any(
+        axis=1
     )
-    exposures, complete = Exposures.of(made, rows, request.event_time), np.zeros(len(made), bool)
-    for _, which in exposures.by_band():
-        for field in exposures.fields(which):
-            if exposures.chain(field, np.zeros(len(rows)), rule_of(program)):
-                complete[exposures.row[field]] = True
-    problem = f"field does not get {program.visits} visits {program.cadence.value:g} s apart"
-    yield problem, mine, ~complete[: len(mine)]
+    yield "breaks a constraint for a moment", mine, ~broken & ~inside
 
 
-def _point_targets(request: Request, program: Program, mine: Itinerary) -> Iterator[Finding]:
+def _fields(request: Request, program: Program, planned: Exposures) -> Iterator[Finding]:
+    """Each exposure on the map is a frame of a visit, of a field that gets its whole recipe."""
+    observer, joined = program.observer, planned + request.past
+    mine = np.flatnonzero((planned.program == program.name) & (planned.target == ""))
+    known = np.isin(planned.band[mine], [setup.label for setup in program.setups])
+    yield "not one of its bands", planned[mine], ~known
+    for recipe in program.recipes:
+        own = mine[np.isin(planned.band[mine], [setup.label for setup in recipe.setups])]
+        if not len(own):
+            continue
+        rows = Rule(observer, program.name, recipe, program.snr).rows(joined)
+        matcher = Matcher(joined, rows, observer, recipe)
+        visited = matcher.complete(request.opens_s(program))
+        shortest_s, longest_s = np.full((2, len(joined) + 1), np.nan)
+        centres = joined.pointings.angles.copy()
+        for setup, frames in zip(recipe.setups, visited.rows, strict=True):
+            shortest_s[frames], longest_s[frames] = setup.shortest_s, setup.longest_s
+            centres[frames[frames[:, 0] >= 0]] = visited.centres.angles[frames[:, 0] >= 0, None]
+        yield f"field does not get {recipe}", planned[own], np.isnan(shortest_s[own])
+        if recipe.plain:
+            shortest_s[own], longest_s[own] = (
+                recipe.setups[0].shortest_s,
+                recipe.setups[0].longest_s,
+            )
+        yield "exposure too short", planned[own], planned.length_s[own] < shortest_s[own] - SLACK_S
+        yield "exposure too long", planned[own], planned.length_s[own] > longest_s[own] + SLACK_S
+        yield from _grid(
+            request, observer, planned[own], Pointings(centres[own], planned.pointings.names[own])
+        )
+
+
+def _grid(
+    request: Request, observer: Observer, mine: Exposures, centres: Pointings
+) -> Iterator[Finding]:
+    """A queue may go by a field's ID alone, so that must be the ID of the field pointed at."""
+    if observer.fields is None:
+        return
+    grid = Pointings.nominal(
+        observer, observer.fields.coords, observer.fields.ids, request.event_time
+    )
+    if not observer.free_pointing:
+        yield "off its grid of fields", mine, grid.find(observer, centres.frames) < 0
+    by_name = dict(zip(grid.names.tolist(), range(len(grid)), strict=True))
+    named = np.array([by_name.get(name, -1) for name in centres.names.tolist()])
+    places = field_places(observer, centres.frames) - field_places(observer, grid.frames[named])
+    right = (named >= 0) & (np.linalg.norm(places[:, :3], axis=1) <= SAME_FIELD)
+    yield (
+        "not the field that its field_id names",
+        mine,
+        ~right & ((centres.names != "") | (not observer.free_pointing)),
+    )
+
+
+def _point_targets(request: Request, program: Program, mine: Exposures) -> Iterator[Finding]:
     blocks = {block.name: block for block in request.blocks}
     yield "not one of the point targets", mine, ~np.isin(mine.target, list(blocks))
     for name in sorted(blocks.keys() & set(mine.target.tolist())):
         block, own = blocks[name], mine[mine.target == name]
-        setup, (visits, rested_s) = setup_for(block, program), progress_of(request, block)
+        setup, (visits, ended_s) = setup_for(block, program), progress_of(request, block)
         apart = np.linalg.norm(own.pointings.frames[..., 0] - unit_vectors(block.coord), axis=1)
-        earliest_s = np.append(rested_s, own.end_s[:-1] + block.cadence.value)
-        yield f"{name} has the wrong observer or band", own, own.bands != (setup and setup.label)
+        earliest_s = np.append(ended_s, own.end_s[:-1]) + block.cadence.value
+        yield f"{name} has the wrong observer or band", own, own.band != (setup and setup.label)
         yield f"{name} is not pointed at", own, np.degrees(apart) > SLACK_DEG
         yield (
             f"{name} has the wrong exposure",

@@ -18,7 +18,7 @@ from ..plans import Plan
 from ..plans.plan import recorded_map, request_of, skymap_of
 from ..plans.table import plain
 from ..scoring.evaluation import as_target
-from ..scoring.visits import Exposures, field_labels
+from ..scoring.exposures import Exposures, field_labels
 from ..sky import SkyMap
 
 
@@ -38,17 +38,17 @@ class Track:
 
     @property
     def observer(self) -> Observer:
-        return self.exposures.observer
+        return self.exposures.observers[self.exposures.observer[0]]
 
     @cached_property
     def field(self) -> np.ndarray:
         """The number of each exposure's pointing."""
-        return field_labels(self.observer, self.exposures.frames)
+        return field_labels(self.observer, self.exposures.pointings.frames)
 
     @cached_property
     def angles(self) -> np.ndarray:
         """The RA, declination and roll of each pointing."""
-        return self.exposures.angles[np.unique(self.field, return_index=True)[1]]
+        return self.exposures.pointings.angles[np.unique(self.field, return_index=True)[1]]
 
     @cached_property
     def frames(self) -> np.ndarray:
@@ -76,7 +76,7 @@ class Track:
         counts: dict[tuple[int, str], int] = {}
         enough = np.zeros(len(self.field), bool)
         for i in np.flatnonzero(self.tiling):
-            key = self.field[i], self.exposures.bands[i]
+            key = self.field[i], self.exposures.band[i]
             counts[key] = counts.get(key, 0) + 1
             enough[i] = counts[key] >= self.visits[i]
         return self.by_field(np.fmin, self.exposures.end_s, enough)
@@ -92,17 +92,27 @@ def tracks_of(plan: Plan) -> list[Track]:
     limit_mag = np.append(plain(rows["limiting_magnitude"], u.mag), made.depth[count:])
     held = np.append(plain(rows["probability"]), np.full(len(made) - count, np.nan))
     visits = np.ones(len(made), int)
-    for program in sorted(request.programs, key=lambda program: -program.visits):
-        visits[count:][made.observer[count:] == program.observer.name] = program.visits
-        visits[:count][np.asarray(rows["program"], str) == program.name] = program.visits
+    exposures = Exposures.of(made, request.event_time)
+    for program in request.programs:
+        mine = np.append(
+            np.asarray(rows["program"], str) == program.name,
+            made.observer[count:] == program.observer.name,
+        )
+        for setup in program.setups:
+            # Each dithered frame is drawn as a pointing of its own.
+            recipe = next(each for each in program.recipes if setup in each.setups)
+            frames = sum(
+                s.offsets.count(setup.offsets[0]) for s in recipe.setups if s.bands == setup.bands
+            )
+            visits[mine & (made.band == setup.label)] = frames
 
     tracks = []
     for name in dict.fromkeys([*request.observers, *made.observer.tolist()]):
-        if len(mine := np.flatnonzero(made.observer == name)):
-            exposures = Exposures.of(made, mine, request.event_time)
-            at = exposures.row
+        if len(at := exposures.rows_of(name)):
             tiling = made.target[at] == ""
-            tracks.append(Track(exposures, at < count, tiling, visits[at], limit_mag[at], held[at]))
+            tracks.append(
+                Track(exposures[at], at < count, tiling, visits[at], limit_mag[at], held[at])
+            )
     return tracks
 
 

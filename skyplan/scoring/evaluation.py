@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from .._core.checks import positive_quantity, whole_number
 from .._core.errors import InputError
 from .._core.quantities import as_quantity, as_time
-from .._core.types import Duration, Instant
+from .._core.types import Duration, Instant, PathLike, QuantityLike
 from .._core.vectors import unit_vectors
 from ..history import Observations
+from ..observers.observer import Observer
+from ..program import Program
+from ..recipe import Visit
 from ..sky import Samples, SkyMap
 from ..target import Target
+from .exposures import Exposures
 from .resolution import Resolution
-from .search import Search, deepest, probability
+from .score import Rule, Score, channels_of, rules_of
 from .source import Source
-from .visits import Exposures, Rule
 
 
 @dataclass(frozen=True)
@@ -38,34 +40,48 @@ class Evaluation:
         By observer, `probability` if only its exposures were made.
     added
         By observer, what `probability` would lose without its exposures.
+    discounted
+        `probability`, with each part halved for every half-life of the target's that passes before
+        it is complete.
     """
 
     probability: float
     covered: float
     alone: dict[str, float]
     added: dict[str, float]
-    _search: Search = field(repr=False, compare=False)
+    _search: tuple[Exposures, Sequence[Rule]] = field(repr=False, compare=False)
     _target: Target = field(repr=False, compare=False)
+    discounted: float = 0.0
 
     @classmethod
-    def of(cls, search: Search, target: Target, resolution: Resolution | None = None) -> Evaluation:
-        channels = search.channels()
+    def of(
+        cls,
+        search: tuple[Exposures, Sequence[Rule]],
+        target: Target,
+        resolution: Resolution | None = None,
+    ) -> Evaluation:
+        """For skyplan's own use; see `evaluate` and `Plan.evaluate`."""
+        exposures, rules = search
+        channels = channels_of(rules)
         resolution = resolution or Resolution.for_search(target, channels)
-        source = Source(target, resolution.samples(target.skymap), channels)
-        depths = deepest(source, search.looks(source))
-        total = probability(source, depths)
-        names = np.array([channel.observer.name for channel in channels], str)
+        score = Score(Source(target, resolution.samples(target.skymap), channels), exposures, rules)
+        names = list(dict.fromkeys(rule.observer.name for rule in rules))
 
-        def using(kept: np.ndarray) -> float:
-            return probability(source, np.where(kept[:, None], depths, -np.inf))
+        def using(observers: list[str]) -> float:
+            return score.probability if observers == names else float(score.by_row(observers).sum())
 
-        alone = {name: using(names == name) for name in dict.fromkeys(names.tolist())}
-        added = {name: total - using(names != name) for name in alone}
-        covered = float(source.samples.probability @ (depths > -np.inf).any(axis=0))
-        return cls(total, covered, alone, added, search, target)
+        alone = {name: using([name]) for name in names}
+        added = {n: score.probability - using([x for x in names if x != n]) for n in names}
+        return cls(score.probability, score.covered, alone, added, search, target, score.discounted)
 
-    def at(self, coords: SkyCoord, distance: Any = None) -> np.ndarray:
-        """The probability of a detection if the source is at `coords` and at `distance`."""
+    def at(self, coords: SkyCoord, distance: QuantityLike | None = None) -> np.ndarray:
+        """The probability of a detection if the source is in one place.
+
+        Parameters
+        ----------
+        coords, distance
+            They broadcast. The distance is needed only if the target has a luminosity.
+        """
         if distance is None and self._target.luminosity is not None:
             raise InputError("the target has a luminosity, so give the source's distance")
         mpc = as_quantity(1 * u.Mpc if distance is None else distance, u.Mpc, "distance").value
@@ -79,8 +95,10 @@ class Evaluation:
         )
         zero = np.zeros(len(mpc))
         samples = Samples(xyz, zero, zero, mpc, 5 * np.log10(mpc) + 25, zero)
-        source = Source(self._target, samples, self._search.channels())
-        return source.joint_chance(deepest(source, self._search.looks(source))).reshape(shape)[()]
+        source = Source(self._target, samples, channels_of(self._search[1]))
+        gains = Score(source, *self._search).gains()
+        chance = np.sum([np.bincount(point, gain, len(mpc)) for _, point, gain in gains], axis=0)
+        return chance.reshape(shape)[()]
 
     def __str__(self) -> str:
         lines = [f"Probability {self.probability:.4f}, with {self.covered:.4f} of the map covered"]
@@ -96,10 +114,11 @@ def evaluate(
     observations: Observations,
     target: Target | SkyMap,
     *,
-    visits: int | None = None,
+    visits: int | Sequence[Visit] | None = None,
     cadence: Duration | None = None,
     snr: float | None = None,
     event_time: Instant | None = None,
+    detections: int | None = None,
 ) -> Evaluation:
     """Score a finished search: how likely was it to find the source?
 
@@ -110,9 +129,8 @@ def evaluate(
     ----------
     observations, target
         The exposures, and what they looked for.
-    visits, cadence, snr
-        What a field needs, and the signal-to-noise ratio of a detection. By default what an M4OPT
-        plan records, and otherwise 2, 30 min and 5.
+    visits, cadence, snr, detections
+        As for a `Program`. By default what an M4OPT plan records, and otherwise a program's own.
     event_time
         Replaces the map's.
     """
@@ -120,28 +138,21 @@ def evaluate(
         raise InputError("evaluate takes Observations; make them with Observations.read")
     target = as_target(target)
     event_time = event_time_of(target, event_time)
-    asked = {"visits": visits, "cadence": cadence, "snr": snr}
+    asked = {"visits": visits, "cadence": cadence, "snr": snr, "detections": detections}
     given = {key: value for key, value in asked.items() if value is not None}
-    sets: list[tuple[Exposures, Rule]] = []
-    for name in np.unique(observations.observer):
-        rule = _rule(**{**observations.rules.get(name, {}), **given})
-        sets += Search.of(observations[observations.observer == name], event_time, others=rule).sets
-    return Evaluation.of(Search(tuple(sets)), target)
+
+    def program(observer: Observer) -> Program:
+        return Program(observer, **{**observations.rules.get(observer.name, {}), **given})
+
+    exposures = Exposures.of(observations, event_time)
+    return Evaluation.of((exposures, rules_of(exposures, (), program)), target)
 
 
-def _rule(visits: int = 2, cadence: Duration = "30 min", snr: float = 5.0) -> Rule:
-    return Rule(
-        whole_number(visits, "visits"),
-        float(positive_quantity(cadence, u.s, "cadence", zero=True).value),
-        float(positive_quantity(snr, u.one, "snr")),
-    )
+def as_target(target: Target | SkyMap | PathLike) -> Target:
+    return target if isinstance(target, Target) else Target(target)  # type: ignore[arg-type]
 
 
-def as_target(target: Any) -> Target:
-    return target if isinstance(target, Target) else Target(target)
-
-
-def event_time_of(target: Target, event_time: Any = None) -> Time:
+def event_time_of(target: Target, event_time: Instant | None = None) -> Time:
     """The time that is given, or else the map's."""
     if event_time is not None:
         target = replace(target, skymap=target.skymap.with_event_time(event_time))

@@ -18,9 +18,9 @@ POINTS_PER_FIELD = 600
 FEWEST, MOST = 60_000, 300_000
 #: Points cost little with no depths to work out, and gaps between chips need many.
 FINER_FOR_COVERAGE = 3
-#: Where depths in several bands compete, each point is a region of its own in each. They then share
-#: this many points, each having at least a quarter.
-UNMERGED = 360_000
+#: Bands, and the members of a population, each cost a pass over the points, so they share this
+#: many. Each has at least an eighth.
+SHARED = 360_000
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,13 @@ class Resolution:
     ) -> Resolution:
         skymap, observers = target.skymap, [channel.observer for channel in channels]
         unmerged = target.luminosity is not None and len(channels) > 1
-        most = UNMERGED / min(len(channels), 4) if unmerged else MOST
+        members = 1 if target.luminosity is None else len(target.luminosity.members())
+        most = MOST if target.luminosity is None else SHARED / min(len(channels) * members, 8)
         areas = [o.footprint.area.value for o in observers if o.footprint is not None]
         in_a_field = min(areas, default=np.inf) * skymap.density_at(0.5)
         if target.luminosity is None:
             finer *= FINER_FOR_COVERAGE
-        count = int(finer * np.clip(POINTS_PER_FIELD / in_a_field, FEWEST, most))
+        count = int(finer * np.clip(POINTS_PER_FIELD / in_a_field, FEWEST, min(most, MOST)))
         if nside is None and count * in_a_field < 2 and getattr(skymap, "completeness", 0) < 1:
             warnings.warn(
                 f"a field holds about {in_a_field:.1g} of the probability of {skymap.name}, too "

@@ -4,24 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from astropy import units as u
-from astropy.coordinates import SkyCoord
+from astropy.time import Time
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from .._core.errors import InputError
 from ..observers.observer import Observer
-from ..observers.photometry import dust_map
+from ..observers.photometry import Camera, dust_map
+from ..recipe import Offsets
 from ..sky import Samples
-from ..source import Band, Brightness
+from ..source import Band, Brightness, Luminosity
 from ..source.joint import detection_probability
 from ..target import Channel, Target
-
-#: A source that has faded by this much is gone; the cap keeps every depth finite.
-MOST_FADING_MAG = 20.0
+from ..templates import Templates
+from .pointings import Pointings
 
 
 class Source:
@@ -29,12 +29,24 @@ class Source:
 
     A *depth* is a limiting magnitude, before Galactic dust, less what the source has faded by
     then. It is ``-inf`` where a channel has not looked. Without a luminosity any other will do.
+    The source is one of its `members`, with probabilities `weights`.
     """
 
-    def __init__(self, target: Target, samples: Samples, channels: Sequence[Channel]) -> None:
+    def __init__(
+        self,
+        target: Target,
+        samples: Samples,
+        channels: Sequence[Channel],
+        members: Sequence[tuple[float, Luminosity]] = (),
+    ) -> None:
         self.target, self.samples, self.channels = target, samples, list(channels)
         self.groups = target.groups(channels)
         self.photometric = target.luminosity is not None
+        self.members = members or (target.luminosity.members() if target.luminosity else [])
+        self.weights = np.array([weight for weight, _ in self.members] or [1.0])
+        self.half_life_s = (
+            np.inf if target.half_life is None else u.Quantity(target.half_life).value
+        )
         self._indices = {channel.key: i for i, channel in enumerate(channels)}
         exact = np.zeros(len(samples))
         self.spread = samples.modulus_spread if target.distance_errors else exact
@@ -47,17 +59,13 @@ class Source:
         return cKDTree(self.samples.xyz, leafsize=64, balanced_tree=False, compact_nodes=False)
 
     @cached_property
-    def brightness(self) -> list[Brightness]:
-        """The source in each channel."""
-        assert self.target.luminosity is not None
-        for observer, _ in self.channels:
-            if observer.camera is None:
-                raise InputError(f"{observer.name} has no camera, which a luminosity needs")
-        return [self.target.luminosity.resolve(_band(*channel)) for channel in self.channels]
-
-    @cached_property
-    def reddening(self) -> np.ndarray:
-        return dust_map(self.target.dust)(self.samples.coords)
+    def brightness(self) -> list[list[Brightness]]:
+        """Each member in each channel."""
+        bands = [
+            Band(observer.name, band, float(camera_of(observer).wavelength(band).to_value(u.AA)))
+            for observer, band in self.channels
+        ]
+        return [[model.resolve(band) for band in bands] for _, model in self.members]
 
     @cached_property
     def loss(self) -> np.ndarray:
@@ -65,39 +73,69 @@ class Source:
         modulus = self.samples.modulus
         if not self.target.distance_errors:
             modulus = 5 * np.log10(self.samples.distance_mpc) + 25
-        dust = [_camera(o).extinction(band, self.reddening) for o, band in self.channels]
+        reddening = dust_map(self.target.dust)(self.samples.coords)
+        dust = [camera_of(observer).extinction(band, reddening) for observer, band in self.channels]
         return modulus + np.reshape(dust, (len(dust), len(modulus)))
 
-    def fades(self, channel: int) -> bool:
-        return self.photometric and self.brightness[channel].fades
+    def discount(self, time_s: ArrayLike) -> np.ndarray:
+        """What finding the source is worth at each time, as a share of finding it at once."""
+        return np.exp2(-np.asarray(time_s) / self.half_life_s)
 
-    def fading(self, channel: int, age_s: np.ndarray) -> np.ndarray:
-        return np.minimum(self.brightness[channel].fading(age_s), MOST_FADING_MAG)
-
-    def cover(self, observer: Observer, angles_deg: np.ndarray) -> csr_array:
-        """Which points each pointing covers, given as rows of RA, declination and roll."""
+    def cover(self, observer: Observer, pointings: Pointings) -> csr_array:
+        """Which points each pointing covers."""
         if observer.footprint is None:
             raise InputError(f"{observer.name} has no footprint, which a sky map needs; give one")
-        ra, dec, roll = angles_deg.T * u.deg
-        return observer.footprint.cover(SkyCoord(ra, dec), roll, self.tree)
+        return observer.footprint.cover(pointings.coords, pointings.rolls, self.tree)
 
-    def chance(self, channel: int, depth: Any, points: Any) -> np.ndarray:
+    def frames_covering(
+        self,
+        observer: Observer,
+        centres: Pointings,
+        patterns: Sequence[Offsets],
+        templates: Templates | None,
+        time: Time,
+    ) -> tuple[csr_array, dict[Offsets, np.ndarray]]:
+        """The points that each field covers, and at each of those how many frames of a pattern."""
+        covers = {
+            offset: self.cover(observer, centres.dithered(observer, offset, time))
+            for offset in {offset for pattern in patterns for offset in pattern}
+        }
+        if templates is not None and templates.sky is not None:
+            known = templates.covers(self.samples.xyz)
+            for cover in covers.values():
+                cover.data &= known[cover.indices]
+                cover.eliminate_zeros()
+        union, *others = covers.values()
+        if not others:
+            return union, {each: np.full(union.nnz, len(each), np.int16) for each in patterns}
+        union = sum(others, union)
+        # Adding the union keeps the entries that a pattern does not cover.
+        counts = {
+            each: sum((covers[offset] for offset in each), union.astype(np.int16)).data - 1
+            for each in patterns
+        }
+        return union, counts
+
+    def chance(self, member: int, channel: int, depth: ArrayLike, points: np.ndarray) -> np.ndarray:
         """The probability of a detection in one channel, if the source is at `points`."""
         if not self.photometric:
-            return (depth > -np.inf) * np.ones_like(self.spread[points])
-        return self.brightness[channel].cdf(depth - self.loss[channel, points], self.spread[points])
+            return (np.asarray(depth) > -np.inf) * np.ones(points.shape)
+        reach = depth - self.loss[channel, points]
+        return self.brightness[member][channel].cdf(reach, self.spread[points])
 
-    def joint_chance(self, depths: np.ndarray, points: Any = slice(None)) -> np.ndarray:
-        """The probability of all the required detections, for depths (channels, points)."""
-        if not self.photometric or not len(depths):
-            return np.all([(depths[g] > -np.inf).any(axis=0) for g in self.groups], axis=0) * 1.0
-        reach = depths - self.loss[:, points]
-        return detection_probability(self.brightness, reach, self.spread[points], self.groups)
+    def joint_chance(self, member: int, depths: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The probability of a detection in every group, for depths (groups, channels, points)."""
+        seen = depths > -np.inf
+        if not self.photometric or not seen.any(axis=(1, 2)).all():
+            return np.asarray(seen.any(axis=1).all(axis=0), float)
+        group, channel = np.nonzero(seen.any(axis=2))
+        reach = depths[group, channel] - self.loss[channel[:, None], points]
+        groups = [np.flatnonzero(group == each).tolist() for each in range(len(depths))]
+        bands = [self.brightness[member][each] for each in channel]
+        return detection_probability(bands, reach, self.spread[points], groups)
 
 
-def _camera(observer: Observer) -> Any:
+def camera_of(observer: Observer) -> Camera:
+    if observer.camera is None:
+        raise InputError(f"{observer.name} has no camera, which a luminosity needs; give it one")
     return observer.camera
-
-
-def _band(observer: Observer, name: str) -> Band:
-    return Band(observer.name, name, float(_camera(observer).wavelength(name).to_value(u.AA)))

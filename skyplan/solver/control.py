@@ -10,6 +10,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+#: The stage of a first run, which no time limit counts.
+COMPILING = "compiling"
+
 
 class Progress(NamedTuple):
     """Where a run stands. `value` is the solver's own figure for its best plan so far."""
@@ -38,6 +41,12 @@ class Control:
     def remaining_s(self) -> float:
         return 0.0 if self.interrupted else max(self.timelimit_s - self.elapsed_s, 0.0)
 
+    def share(self, share: float, least_s: float = 0.0) -> Control:
+        """A control for one stage, which may take a share of the time that is left."""
+        return _Stage(
+            self.elapsed_s + max(share * self.remaining_s, least_s), None, self.began, whole=self
+        )
+
     @property
     def stopped(self) -> bool:
         return self.remaining_s == 0
@@ -52,6 +61,10 @@ class Control:
         self.history.append(Progress(self.elapsed_s, stage, value, bound))
         if self.listener:
             self.listener(self.history[-1])
+
+    def excuse(self, seconds: float) -> None:
+        """Take time that was not spent on this problem off the clock."""
+        self.began += seconds
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
@@ -70,3 +83,16 @@ class Control:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@dataclass(kw_only=True)
+class _Stage(Control):
+    whole: Control
+
+    @property
+    def elapsed_s(self) -> float:
+        return self.whole.elapsed_s
+
+    @property
+    def remaining_s(self) -> float:
+        return 0.0 if self.whole.interrupted else super().remaining_s

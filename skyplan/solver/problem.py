@@ -1,28 +1,48 @@
 """The scheduling problem as plain arrays. Nothing in this package knows any astronomy.
 
-A *candidate* is something that one telescope can expose on, a given number of times. It reaches a
-*depth*, that of its shallowest visit, which is tabulated at evenly spaced *levels*. At each level
-it is worth something in each *region* that it covers. A region is worth the best that any
-candidate gives it; with several *groups*, it is worth the least of those bests over the groups.
-All times are seconds from one origin.
+A *candidate* is something that one telescope can do: a list of *visits*, made in order or not at
+all. Each visit reaches a depth, which depends on its exposure and its time, and the candidate
+reaches the depth of its `needed`-th deepest visit. Its value in each *region* that it covers is
+tabulated at some *levels* of depth. A region is worth the best that any candidate gives it, from
+the time that the candidate completes. With several *groups*, it is worth the least of those bests.
+
+A source is one of several *members*, and one exposure may record several *tracks*. Each pair of
+the two is a *view*, with depths and values of its own. The *lead* view measures levels for all.
+
+Times are seconds from one origin. Depths are magnitudes, and a brightness is the flux of a depth.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 Floats = NDArray[Any]
 Ints = NDArray[Any]
+#: A table of records, or one of its rows. Both have their fields as attributes.
+Records = Any
 
-#: Seconds by which rounding may break a timing rule.
-TOLERANCE_S = 1e-4
+#: Slots come in runs of this many, which may be merged for work that need not be exact.
+MERGED_SLOTS = 4
+
+
+def fields(**kinds: type) -> np.dtype:
+    return np.dtype(list(kinds.items()), align=True)
+
+
+def records(shape: int | tuple[int, ...], kind: np.dtype, **columns: Any) -> Records:
+    """A table of records, which are zero but for `columns`."""
+    table = np.zeros(shape, kind).view(np.recarray)
+    for name, values in columns.items():
+        table[name] = values
+    return table
+
+
+def joined(parts: Sequence[Records]) -> Records:
+    return np.concatenate(parts).view(np.recarray)
 
 
 def spans(first: Ints, last: Ints) -> Ints:
@@ -31,254 +51,181 @@ def spans(first: Ints, last: Ints) -> Ints:
     return np.repeat(last - np.cumsum(counts), counts) + np.arange(counts.sum())
 
 
-def padded_windows(parts: Sequence[Floats]) -> Floats:
-    """Join arrays of windows, each of shape (candidates, any number, 2)."""
-    joined = np.full((sum(map(len, parts)), max([1, *(p.shape[1] for p in parts)]), 2), np.inf)
-    row = 0
-    for part in parts:
-        joined[row : row + len(part), : part.shape[1]] = part
-        row += len(part)
-    return joined
+TELESCOPE = fields(
+    # Its pose and filter as the plan begins, or -1 if it may start anywhere; and when it is free.
+    pose=int,
+    filter=int,
+    free_s=float,
+    # With this taken off, its least moves obey the triangle inequality.
+    settle_s=float,
+    moves_vary=bool,
+    # Whether a visit can be better for coming later.
+    hours_differ=bool,
+)
+
+CANDIDATE = fields(
+    telescope=int,
+    # The budget that pays for its exposures and the moves that lead to them.
+    account=int,
+    # The next in a ring of candidates of which only one may be chosen; itself, if it is alone.
+    rival=int,
+    # Ranges of `Problem.visits`, `Problem.made` and the entries of `Tables`.
+    first_visit=int,
+    last_visit=int,
+    first_made=int,
+    last_made=int,
+    first_entry=int,
+    last_entry=int,
+    needed=int,
+    # The lead depth of its first level, and the step to the next.
+    shallowest=float,
+    step=float,
+    adaptive=bool,
+    # A point target earns this, at any depth and time, and has a row of `Conditions.comfort`.
+    priority=float,
+    comfort=int,
+    # What the search gives for finishing a recipe that has begun, beyond what that finds.
+    promise=float,
+)
+
+VISIT = fields(
+    candidate=int,
+    telescope=int,
+    account=int,
+    # Its frames have consecutive poses, and at least `pause_s` between them.
+    pose=int,
+    frames=int,
+    pause_s=float,
+    filter=int,
+    # Limits on each frame's exposure, and the signal-to-noise ratio that a frame must reach.
+    shortest_s=float,
+    longest_s=float,
+    snr=float,
+    # Limits on the time since the end of the candidate's visit before, if it `follows` one.
+    follows=bool,
+    min_lag_s=float,
+    max_lag_s=float,
+    start_by_s=float,
+    first_window=int,
+    last_window=int,
+    # Its lead track's row in `Conditions.bands` and `noise`. Other tracks have the next rows.
+    band=int,
+    depth_varies=bool,
+    # For the bound: no exposure follows it sooner than `overhead_s`, and no move to it is shorter
+    # than `approach_s`.
+    overhead_s=float,
+    approach_s=float,
+)
+
+BAND = fields(
+    channel=int,
+    # The flux of depth 0, and the faintest that the template shows: 0 for a perfect one.
+    zero_point=float,
+    template=float,
+)
 
 
-class Noise(NamedTuple):
-    """How exposure time and depth follow from each other.
+class Hardware(NamedTuple):
+    """The telescopes, with their mounts and all their poses, as `_core.kinematics` takes them."""
 
-    A source at depth d takes ``faintness * 10**(0.4 * d)`` seconds to give one count. Its n counts
-    in t seconds must satisfy ``n**2 >= snr**2 * (n + background * t + read)``.
-    """
-
-    faintness: Floats
-    background: Floats
-    read: Floats
-    snr: Floats
-
-    def exposure(self, depth: Floats | float) -> Floats:
-        per_count = self.faintness * 10 ** (0.4 * depth)
-        half = 0.5 * self.snr**2 * per_count * (1 + self.background * per_count)
-        return half + np.sqrt(half**2 + self.read * (self.snr * per_count) ** 2)
-
-    def depth(self, exposure: Floats | float) -> Floats:
-        half = 0.5 * self.snr**2
-        counts = half + np.sqrt(half**2 + 2 * half * (self.background * exposure + self.read))
-        return 2.5 * np.log10(exposure / (counts * self.faintness))
+    telescopes: Records
+    mounts: Floats
+    places: Floats
+    #: A unit vector for each pose.
+    directions: Floats
 
 
-@dataclass(frozen=True)
-class Telescope:
-    """One timeline, cut into slots.
+class Conditions(NamedTuple):
+    """What an exposure reaches at each time."""
 
-    `move(a, b, t)` is the time from pose a, left at t, to pose b, and `least(a, b)` is its lower
-    bound over time. Both are symmetric, and obey the triangle inequality after `settle` is taken
-    off. The edges cover every window and the overhead after it.
-    """
-
+    #: Each telescope's time is cut into `slots`, at a row of `edges`, which is padded on the right.
     edges: Floats
-    #: When the last window closes.
-    closes: float
-    move: Callable[[Any, Any, Any], Floats]
-    least: Callable[[Any, Any], Floats]
-    settle: float = 0.0
-    moves_vary: bool = False
-    depths_vary: bool = False
-    #: Runs of this many slots may be merged, for work that need not be exact.
-    split: int = 1
+    slots: Ints
+    bands: Records
+    #: Shape (bands, edges, 3): flux for a count a second, background counts a second, and read
+    #: variance. A source of n counts in t seconds needs ``n**2 >= snr**2 * (n + b * t + r)``.
+    noise: Floats
+    #: Shape (channels, curves, times): the source's relative flux, integrated up to times that are
+    #: `flux_step_s` apart. There is a curve for each member, and the last curve leads.
+    fluence: Floats
+    flux_origin_s: float
+    flux_step_s: float
+    #: Shape (point targets, edges): how near each is to its highest, from 0 to 1.
+    comfort: Floats
+    #: Whether depth matters. If not, every visit that has a template reaches depth 0.
+    photometric: bool
 
 
-@dataclass(frozen=True)
-class Candidates:
-    """One row for each candidate."""
+class Tables(NamedTuple):
+    """What candidates are worth. An *entry* is one candidate in one region."""
 
-    telescope: Ints
-    pose: Ints
-    #: Which budget pays for its exposures and the moves that lead to them.
-    account: Ints
-    visits: Ints
-    cadence: Floats
-    shortest: Floats
-    longest: Floats
-    #: No visit is followed by another sooner than this.
-    overhead: Floats
-    #: Shape (candidates, most windows, 2), in order; the padding is empty windows at infinity.
-    windows: Floats
-    #: Depths of the first and last level.
-    shallowest: Floats
-    deepest: Floats
-    #: `Noise` terms; the first three at each of the telescope's edges, padded on the right.
-    faintness: Floats
-    background: Floats
-    read: Floats
-    snr: Floats
-    #: How far the true worth may rise above the line between one level and the next.
-    excess: Floats
-    #: How far the true depth may fall short of what the noise terms give. It is never deeper.
-    margin: Floats
-    #: A gain that is not worth the telescope's time, however idle.
-    negligible: Floats
-
-    def __len__(self) -> int:
-        return len(self.telescope)
-
-    @property
-    def closes(self) -> Floats:
-        """When the last window of each closes."""
-        ends = self.windows[..., 1]
-        return np.max(ends, axis=1, where=ends < np.inf, initial=-np.inf)
-
-    def __getitem__(self, index: Any) -> Candidates:
-        return Candidates(*(getattr(self, field.name)[index] for field in fields(self)))
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Choose visits that fit their telescopes' timelines and are worth the most."""
-
-    telescopes: tuple[Telescope, ...]
-    candidates: Candidates
-    budgets: Floats
-    #: Candidate j covers ``regions[offsets[j]:offsets[j + 1]]``: at least one, each once.
-    offsets: Ints
-    regions: Ints
-    #: Shape (groups, levels, len(regions)); never falls with the level.
+    #: Shape (candidates, views, levels). View v is track ``v % tracks`` of member ``v // tracks``.
+    depths: Floats
+    #: Shape (entries, views, levels); they never fall with the level.
     values: Floats
-    #: Shape (groups, regions): the worth of each region before any visit.
+    #: Shape (candidates, levels): the sum of a candidate's values, in its first track.
+    alone: Floats
+    #: Shape (candidates, tracks, groups).
+    serves: NDArray[np.bool_]
+    regions: Ints
+    owners: Ints
+    #: Region r has the entries ``by_region[region_starts[r]:region_starts[r + 1]]``.
+    by_region: Ints
+    region_starts: Ints
+    #: Shape (regions, members, groups): the value that earlier exposures have given.
     floor: Floats
-    #: Whether worth between two levels is close to the line between them, or comes in steps.
-    smooth: bool = True
-    #: The most that candidates which are not here could add. Bounds include it.
-    left_out: float = 0.0
-
-    def __len__(self) -> int:
-        return len(self.candidates)
-
-    @property
-    def levels(self) -> int:
-        return int(self.values.shape[1])
-
-    @cached_property
-    def owner(self) -> Ints:
-        """The candidate of each entry of `regions`."""
-        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
-
-    @cached_property
-    def entries_by_region(self) -> sparse.csr_array:
-        """Row r lists the entries of `regions` that are r."""
-        count = len(self.regions)
-        shape = (self.floor.shape[1], count)
-        return sparse.csr_array((np.ones(count, bool), (self.regions, np.arange(count))), shape)
-
-    @cached_property
-    def step(self) -> Floats:
-        """Depth from one level to the next, for each candidate."""
-        return (self.candidates.deepest - self.candidates.shallowest) / (self.levels - 1)
-
-    def depth(self, j: Any, level: Any) -> Floats:
-        return self.candidates.shallowest[j] + self.step[j] * level
-
-    def level(self, j: Any, depth: Floats) -> Floats:
-        """The level that a depth reaches; negative if it falls short of the first."""
-        above = depth - self.candidates.shallowest[j] + 1e-9
-        return np.minimum(above / np.maximum(self.step[j], 1e-12), self.levels - 1)
-
-    def window_at(self, j: Any, time: Floats) -> tuple[Floats, Floats]:
-        """When the last window to open by `time` opens and closes."""
-        windows = self.candidates.windows
-        which = np.maximum((windows[j, :, 0] <= time[:, None]).sum(axis=1) - 1, 0)
-        return windows[j, which, 0], windows[j, which, 1]
-
-    def noise(self, j: Any, edge: Any) -> Noise:
-        """The noise of candidates at slot edges; the indices broadcast."""
-        c = self.candidates
-        return Noise(c.faintness[j, edge], c.background[j, edge], c.read[j, edge], c.snr[j])
-
-    def noise_at(self, telescope: Telescope, j: Any, time: Floats) -> Noise:
-        """The noise of one telescope's candidates at any time, interpolated."""
-        if not telescope.depths_vary:
-            return self.noise(j, np.zeros(np.shape(time), int))
-        position = np.interp(time, telescope.edges, np.arange(len(telescope.edges)))
-        slot = np.minimum(position.astype(int), len(telescope.edges) - 2)
-        before, after, part = self.noise(j, slot), self.noise(j, slot + 1), position - slot
-        return before._replace(
-            faintness=before.faintness * (after.faintness / before.faintness) ** part,
-            background=before.background + (after.background - before.background) * part,
-            read=before.read + (after.read - before.read) * part,
-        )
-
-    def gains(self, threshold: Floats, weight: Floats | None = None) -> Floats:
-        """What each candidate adds at each level to regions worth `threshold` already.
-
-        With several groups this sums over them, by `weight`, and so overstates what is added.
-        """
-        total = np.zeros((len(self), self.levels))
-        for group, table in enumerate(self.values):
-            have = threshold[group, self.regions]
-            share = 1.0 if weight is None else weight[group, self.regions]
-            for level, row in enumerate(table):
-                added = np.maximum(row - have, 0, dtype=float) * share
-                total[:, level] += np.add.reduceat(added, self.offsets[:-1])
-        return total
-
-    @cached_property
-    def alone(self) -> Floats:
-        """What each candidate adds at each level, if it is the only one."""
-        return self.gains(self.floor)
-
-    def cautious(self) -> Problem:
-        """The same problem with every margin taken off, so that its depths are surely reached."""
-        c = self.candidates
-        faintness = c.faintness * 10 ** (0.4 * c.margin[:, None])
-        return replace(self, candidates=replace(c, faintness=faintness, margin=0 * c.margin))
-
-    def coarse(self) -> Problem:
-        """Nearly the same problem, with fewer slots. Its bounds are not this one's."""
-        c, split = self.candidates, max(telescope.split for telescope in self.telescopes)
-        terms = {name: getattr(c, name)[:, ::split] for name in Noise._fields[:3]}
-        telescopes = (replace(t, edges=t.edges[:: t.split], split=1) for t in self.telescopes)
-        return replace(self, telescopes=tuple(telescopes), candidates=replace(c, **terms))
-
-    def narrowed(self, first: Ints, stride: Any, count: int) -> Problem:
-        """The same problem, with `count` levels for each candidate, from its `first`."""
-        every, c = np.arange(len(self)), self.candidates
-        levels = (first + stride * np.arange(count)[:, None])[:, self.owner]
-        ends = {
-            "shallowest": self.depth(every, first),
-            "deepest": self.depth(every, first + stride * (count - 1)),
-        }
-        values = np.take_along_axis(self.values, levels[np.newaxis], axis=1)
-        return replace(self, candidates=replace(c, **ends), values=values)
-
-    def subset(self, chosen: Ints, tables: bool = True) -> Problem:
-        """The same problem with only some candidates; without `tables`, for their timing alone."""
-        first, last = self.offsets[chosen], self.offsets[chosen + 1]
-        last = last if tables else first
-        entries = spans(first, last)
-        return replace(
-            self,
-            candidates=self.candidates[chosen],
-            offsets=np.append(0, np.cumsum(last - first)),
-            regions=self.regions[entries],
-            values=self.values.take(entries, axis=2),
-        )
+    #: Whether values lie near the line between two levels, or come in steps.
+    smooth: bool
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """Visits, on any telescopes, in any order."""
+class Problem(NamedTuple):
+    """Choose candidates, and exposures and times for their visits, that are worth the most."""
 
-    candidate: Ints
-    start: Floats
-    length: Floats
+    hardware: Hardware
+    conditions: Conditions
+    tables: Tables
+    candidates: Records
+    visits: Records
+    #: Shape (windows, 2), in order of time for each visit.
+    windows: Floats
+    #: Shape (visits, tracks, curves): the depths of visits that were made before the plan.
+    made: Floats
+    budgets: Floats
 
-    @classmethod
-    def empty(cls) -> Schedule:
-        return cls(np.zeros(0, int), np.zeros(0), np.zeros(0))
 
-    @classmethod
-    def joined(cls, parts: Sequence[Schedule]) -> Schedule:
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+class Relaxation(NamedTuple):
+    """What the bound takes in place of `Tables` and `Conditions`: nowhere worse than the truth."""
 
-    def __len__(self) -> int:
-        return len(self.candidate)
+    #: Shape (entries, members × groups, levels), by the lead view's level.
+    values: Floats
+    #: Shape (candidates, levels): how far a value may rise above the line to the next level.
+    excess: Floats
+    #: Time is cut into *epochs*, and epoch k holds the discounts from ``cuts[k]`` to the next.
+    cuts: Floats
+    #: Shape (regions, members × groups, epochs).
+    floor: Floats
+    #: Each budget, and the first move, for which it does not pay.
+    budgets: Floats
+    #: Shape (telescopes, slots): the seconds in which anything can be done.
+    capacity: Floats
+    #: Shape (bands, slots, 3): the least of each noise term.
+    noise: Floats
+    #: Shape (channels, slots): the greatest lead flux in a slot, or up to one slot later.
+    flux: Floats
+    edges: Floats
+    slots: Ints
 
-    def __getitem__(self, index: Any) -> Schedule:
-        return Schedule(self.candidate[index], self.start[index], self.length[index])
+
+class Discount(NamedTuple):
+    """A finding at time t is worth ``1 - share + share * 2**(-t / half_life_s)``."""
+
+    share: float = 0.0
+    half_life_s: float = np.inf
+
+    def at(self, time_s: Floats | float) -> Floats:
+        return 1 - self.share + self.share * np.exp2(-np.asarray(time_s) / self.half_life_s)
+
+
+#: The solver's list of exposures. A visit's frames are each `exposure_s` long, `pause_s` apart.
+SCHEDULED = fields(visit=int, start_s=float, exposure_s=float, pause_s=float)
+Schedule = Records

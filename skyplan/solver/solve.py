@@ -1,127 +1,327 @@
-"""The order of work: a quick plan, prices and a bound, better plans, and a tighter bound."""
+"""The order of work: prices and a bound, a plan, then better plans and tighter bounds."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, Protocol
 
-from .bound import bound_at
+import numpy as np
+
+from .._core.compiled import uniform
 from .control import Control
-from .exact import Allocator, save_allocation, solve_as_paper, solve_exactly
-from .finishing import best_first, prune, top_up
-from .improving import Improver, construct
-from .pricing import FINAL_ROUND, on_finer_slots, refined
-from .problem import Problem, Schedule
-from .run import Options, Run
+from .dual.multipliers import Dual
+from .dual.pricing import Prices
+from .milp.backends import Backend, Limits, highs
+from .milp.stages import Milps
+from .params import Params
+from .problem import MERGED_SLOTS, SCHEDULED, Discount, Problem, Relaxation, Schedule, records
+from .routing.insertion import Guide
+from .routing.objective import Goal
+from .routing.searcher import Searcher, Solution
 
-#: The search's effort, in units of `Search.work`: before the slower bounds are tried, and in all.
-FIRST_WORK, MOST_WORK = 1500, 13_000
-#: Those bounds are tried if the gap is still this many times what was asked for.
-FAR = 3
-#: Under a time limit, the share of what is left that finding prices may take.
-PRICING = 0.3
+#: The exact score differs a little from the tables', so the search aims inside the gap asked for.
+SAFETY = 0.9
+#: A gap that is all rounding.
+CLOSED = 2e-5
 
 
-class Solution(NamedTuple):
+class Proof(Protocol):
+    """Completes what the solver proves into a bound: see `skyplan.model.bound.Bound`."""
+
+    @property
+    def ceiling(self) -> float: ...
+
+    @property
+    def regions_exact(self) -> bool: ...
+
+    def at_prices(self, relaxed: Relaxation, prices: Prices, profits: float) -> float: ...
+
+    def at_value(self, value: float) -> float: ...
+
+
+@dataclass(frozen=True)
+class Options:
+    #: The objective before any visit, and its discount.
+    base: float = 0.0
+    half_life_s: float = np.inf
+    #: What each second on the sky map must earn. It is taken off the objective and the bound.
+    rent: float = 0.0
+    gap: float = 0.01
+    cutoff: float = 0.0
+    backend: Backend = highs
+    #: Solve the paper's model, on this many fields, instead of the default method.
+    paper_fields: int | None = None
+    jobs: int = 1
+    memory_mb: float | None = None
+    seed: int = 0
+    model_path: Path | None = None
+    params: Params = field(default_factory=Params)
+
+
+class Result(NamedTuple):
     schedule: Schedule
-    #: The schedule's worth by the problem's tables, and a limit on that of any schedule.
-    worth: float
     bound: float
-    status: str
+    #: "cutoff", "time limit" or "interrupted", if the search was cut short.
+    stopped: str | None
     #: The gap that the paper's model proved for itself, on its own fields and curves.
     model_gap: float | None = None
 
 
-def solve(
-    problem: Problem, options: Options, control: Control, start: Schedule | None = None
-) -> Solution:
-    """The best schedule that can be found before the gap closes or `control` says stop."""
-    if not len(problem):
-        worth = float(problem.floor.min(axis=0).sum())
-        return Solution(Schedule.empty(), worth, worth + problem.left_out, "gap reached")
-    run, model_gap = Run(problem, options, control), None
-    if start:
-        run.search.load(start)
-        run.keep("warm start")
-    if options.paper_fields:
-        _price(run)
-        model_gap = solve_as_paper(run)
-    else:
-        _default(run)
-    # The tables are in single precision.
-    bound = run.bound * (1 + 1e-6) + problem.left_out
-    status = run.status or "no further progress"
-    return Solution(_finished(run), run.best.worth, bound, status, model_gap)
+class Solver:
+    """One run: the best plan so far, and the least bound."""
 
+    def __init__(
+        self,
+        problem: Problem,
+        relaxed: Relaxation,
+        proof: Proof,
+        options: Options,
+        control: Control,
+    ) -> None:
+        self.problem, self.relaxed, self.proof = problem, relaxed, proof
+        self.options, self.control, self.params = options, control, options.params
+        self.discount = Discount(float(options.half_life_s < np.inf), options.half_life_s)
+        self.dual = Dual(problem, relaxed, options.rent, self.params, options.seed)
+        jobs = options.jobs or os.cpu_count() or 1
+        self.searchers = [
+            Searcher(problem, self.params, options.seed + 1 + job) for job in range(jobs)
+        ]
+        self.span_s = float(np.ptp(relaxed.edges))
+        self.allowance = min(options.gap, self.params.allowance)
+        self.objective, self.effort = options.base, 0.0
+        self.bound = proof.at_value(self._ceiling())
 
-def refine(problem: Problem, options: Options, control: Control, start: Schedule) -> Schedule:
-    """Repair and improve a schedule, quietly and with no care for the bound."""
-    if not len(problem):
-        return Schedule.empty()
-    run = Run(problem, options, replace(control, listener=None, history=[]))
-    run.search.control = control
-    run.search.load(start)
-    run.keep("moved")
-    run.search.polish()
-    run.keep("polished")
-    return _finished(run)
-
-
-def _default(run: Run) -> None:
-    pool = run.search.promising(500)
-    # However short the time limit, there is to be a plan; if it is very short, this is that plan.
-    left_s = run.control.remaining_s
-    run.search.control = Control(max(left_s / 8, min(left_s, 1.5), 0.3))
-    run.search.fill(pool, patience=5)
-    run.search.control = run.control
-    run.keep("greedy")
-    _price(run)
-    save_allocation(run)
-    if run.status:
-        return
-    allocator, improver = Allocator(run), Improver(run)
-    stages: list[tuple[Callable[[], None], float]] = [
-        (partial(construct, run), 0),
-        (allocator.solve, 0),
-        (partial(solve_exactly, run), 0),
-        (partial(improver.improve, FIRST_WORK), 0),
-        (allocator.relax, FAR),
-        (improver.rekindle, FAR),
-        (allocator.solve_with_times, FAR),
-        (allocator.solve_with_timed_tours, FAR),
-        (partial(improver.improve, MOST_WORK), 0),
-    ]
-    for stage, far in stages:
-        if run.status is None and run.gap > far * run.options.gap:
-            stage()
-
-
-def _price(run: Run) -> None:
-    """Find prices on the coarse slots, which the search uses, and a bound on the true ones."""
-    prices = run.prices
-    if run.status is None:
-        prices = refined(run.coarse, prices, run.control.remaining_s * PRICING, run.control)
-        run.search.reprice(prices)
-        run.guide = prices.share
-    run.prices = on_finer_slots(prices, run.coarse, run.problem)
-    if run.status is None and any(telescope.split > 1 for telescope in run.problem.telescopes):
-        run.prices = refined(
-            run.problem, run.prices, run.control.remaining_s * PRICING / 4, run.control, FINAL_ROUND
+    def solve(self, start: Schedule | None = None) -> Result:
+        """The best schedule that can be found before the gap closes or `control` says stop."""
+        self._price()
+        self._prove("prices")
+        options, model_gap = self.options, None
+        limits = Limits(self.control, options.gap, options.jobs, options.memory_mb, options.seed)
+        milps = Milps(self.dual, options.backend, limits, self.bound)
+        if options.model_path and not options.paper_fields:
+            milps.write(options.model_path)
+        if self.bound < options.cutoff:
+            return Result(records(0, SCHEDULED), self.bound, "cutoff")
+        if options.paper_fields:
+            schedule, model_gap = milps.solve_as_paper(options.paper_fields, options.model_path)
+            searcher = self.searchers[0]
+            searcher.begin(self._goal(0.0), self._guide(self.dual), None, schedule)
+            if not len(schedule):
+                searcher.fill(self.control)
+            best = self._report("paper's model", searcher.best)
+        else:
+            best = self._search(start, milps)
+        cut_short = self.control.why_stopped if not self.closed else None
+        return Result(
+            best.schedule,
+            self.bound,
+            "cutoff" if self.bound < self.options.cutoff else cut_short,
+            model_gap,
         )
-    if run.status is None:
-        run.prove("prices", bound_at(run.problem, run.prices))
 
+    def repair(self, start: Schedule) -> Schedule:
+        """Make a schedule keep the rules, and share its time out anew. It proves no bound."""
+        self._price(refine=False)
+        guide, goal = self._guide(self.dual), self._goal(self.allowance)
+        return self._round(goal, guide, self._construct(goal, guide, start), 1, cool=True).schedule
 
-def _finished(run: Run) -> Schedule:
-    search = run.search
-    search.restore(run.best)
-    if not run.control.stopped and not run.options.paper_fields:
-        top_up(search)
-        prune(search)
-        best_first(search)
-        search.settle()
-        if search.worth < run.best.worth * (1 - 1e-3):
-            search.restore(run.best)
-    return search.schedule
+    @property
+    def gap(self) -> float:
+        return 1 - self.objective / self.bound if self.bound > 0 else 0.0
+
+    @property
+    def closed(self) -> bool:
+        return self.gap <= max(self.options.gap * SAFETY, CLOSED)
+
+    def _lower_bound(self, stage: str, bound: float) -> None:
+        self.bound = min(self.bound, bound)
+        self.control.report(stage, self.objective, self.bound)
+
+    def _search(self, start: Schedule | None, milps: Milps) -> Solution:
+        """Search with the preferences, which shape the plan; then without; then with them again."""
+        params, control = self.params, self.control
+        guide, plain = self._guide(self.dual), self._goal(self.allowance)
+        liked = self._goal(params.earliness * self.allowance / params.allowance)
+        early_guide = self._guide(self._dual_for(liked)) if liked.share != plain.share else guide
+        first = self._construct(liked, early_guide, None)
+        best = first = self._report("insertion", first)
+        if start is not None and len(start):
+            warm = self._report("warm start", self._construct(plain, guide, start))
+            best = max(best, warm, key=lambda each: each.objective)
+        first = self._report("search", self._round(liked, early_guide, first, 1))
+        best = max(best, first, key=lambda each: each.objective)
+
+        length, stalled, limited = 1.0, 0, control.timelimit_s < np.inf
+        while not (self.closed or control.stopped):
+            before, gap = best.objective, self.gap
+            trial = self._report("search", self._round(plain, guide, best, length))
+            best = max(best, trial, key=lambda each: each.objective)
+            if length == 1:
+                self._tighten(milps)
+            if limited and length > 3 and not self.closed:
+                self._polish_prices(length)
+            slow = best.objective - before < params.least_progress * gap * self.bound
+            length, stalled = 1.5 * length, stalled + 1 if slow else 0
+            if not limited and (stalled >= params.stalls or self.effort > params.effort):
+                break
+        return self._preferred(liked, early_guide, best, first)
+
+    def _tighten(self, milps: Milps) -> None:
+        if self.closed or self.discount.share or self.options.rent or not self.proof.regions_exact:
+            return
+        for stage, value in milps.bounds():
+            self._lower_bound(stage, self.proof.at_value(value))
+            if self.closed:
+                return
+
+    def _preferred(self, goal: Goal, guide: Guide, best: Solution, first: Solution) -> Solution:
+        """Give up no more than the allowance for the preferences, and no gap that was reached."""
+        allowance = self.allowance if goal.share < 1 else min(self.allowance, CLOSED)
+        least = best.objective * (1 - SAFETY * allowance)
+        if self.closed:
+            least = min(max(least, self.bound * (1 - SAFETY * self.options.gap)), best.objective)
+        busy_s = best.plan.routes["busy_s"].sum()
+        gained = max(best.objective - self.options.base, 0.0)
+        thrift = self.params.negligible_rate * gained / busy_s if busy_s else 0.0
+        goal = goal._replace(least=least, thrift=thrift if self.allowance else 0.0)
+        searcher, starts = self.searchers[0], []
+        for start in best, first:
+            searcher.begin(goal, guide, start)
+            starts.append(searcher.best)
+        start = max(starts, key=lambda each: (each.objective >= least - 1e-12, each.preferred))
+        polished = self._round(goal, guide, start, 0.5, cool=True)
+        self.objective = self.options.base
+        return self._report(
+            "preferences", polished if polished.objective >= least - 1e-12 else start
+        )
+
+    def _goal(self, earliness: float) -> Goal:
+        """The objective, with a share of each finding's value decaying if none does by request."""
+        params, options, discounted = self.params, self.options, self.discount.share > 0
+        return Goal(
+            discounted=discounted,
+            share=1.0 if discounted else earliness,
+            half_life_s=options.half_life_s
+            if discounted
+            else params.earliness_span * self.relaxed.edges.max(),
+            base=options.base,
+            rent=options.rent,
+            lingering=0.0
+            if discounted
+            else params.lingering * earliness / params.earliness / self.span_s,
+            comfort=max(params.comfort * self.allowance / params.allowance, CLOSED),
+        )
+
+    @property
+    def _refinement(self) -> float:
+        cheaper = self.params.few_contenders / max(self.dual.contenders, 1)
+        return min(max(cheaper, 1), self.params.most_refinement)
+
+    def _price(self, refine: bool = True) -> None:
+        params, control = self.params, self.control.share(0.35, least_s=0.1)
+        paces = params.first_pace, params.last_pace
+        self.dual.improve(
+            self.discount, params.coarse_rounds, paces, control.share(0.7), MERGED_SLOTS
+        )
+        more = self._refinement if refine else 0.25
+        paces = 2 * params.last_pace, params.last_pace / 2 / more
+        self.dual.improve(self.discount, int(more * params.fine_rounds), paces, control)
+
+    def _polish_prices(self, length: float) -> None:
+        paces = 2 * self.params.last_pace / np.sqrt(length), self.params.last_pace / length
+        rounds = int(self.params.fine_rounds * length / 2)
+        self.dual.improve(self.discount, rounds, paces, self.control.share(0.3))
+        if self.control.remaining_s > 3 * self.proving_s:
+            self._prove("prices", self.params.depth_tolerance / 3)
+
+    def _prove(self, stage: str, tolerance: float | None = None) -> None:
+        began_s = self.control.elapsed_s
+        if tolerance is None:
+            tolerance = self.params.depth_tolerance * (20 if self.control.stopped else 1)
+        profits = self.dual.profits(
+            self.discount, tolerance / self._refinement, len(self.searchers)
+        ).sum()
+        # Each telescope's first move is free of the rent, as it is of the budget.
+        profits += (
+            self.options.rent * self.problem.visits.approach_s.max() * len(self.relaxed.slots)
+        )
+        self._lower_bound(stage, self.proof.at_prices(self.relaxed, self.dual.prices, profits))
+        self.proving_s = self.control.elapsed_s - began_s
+
+    def _ceiling(self) -> float:
+        """The value of every candidate at its deepest and soonest: as if time were no object."""
+        tables, candidates = self.problem.tables, self.problem.candidates
+        points = candidates.priority[np.unique(self.dual.ring)].sum()
+        if not self.proof.regions_exact:
+            return self.proof.ceiling + points
+        best = self.relaxed.floor[..., -1].astype(float)
+        np.maximum.at(best, tables.regions, self.relaxed.values[..., -1])
+        return float(
+            best.reshape(tables.floor.shape).min(axis=2).sum() * self.relaxed.cuts[0] + points
+        )
+
+    def _dual_for(self, goal: Goal) -> Dual:
+        dual, params = self.dual.copy(), self.params
+        paces = 8 * params.last_pace, params.last_pace
+        discount = Discount(goal.share, goal.half_life_s)
+        dual.improve(
+            discount, params.coarse_rounds // 3, paces, self.control.share(0.1), MERGED_SLOTS
+        )
+        return dual
+
+    def _guide(self, dual: Dual) -> Guide:
+        relaxed, prices = self.relaxed, dual.prices
+        usable_s = relaxed.capacity.sum(axis=1, keepdims=True)
+        mean = (prices.time * relaxed.capacity).sum(axis=1, keepdims=True) / usable_s
+        least = np.maximum(self.params.least_price * mean, CLOSED * self.bound / usable_s)
+        integral = np.cumsum((prices.time + least) * np.diff(relaxed.edges), axis=1)
+        guide = Guide(
+            integral=np.pad(integral, ((0, 0), (1, 0))),
+            budget=prices.budget,
+            share=dual.share,
+            starts_s=dual.starts_s.copy(),
+            ranking=np.argsort(-dual.responses.ratio * (1 + dual.share), kind="stable"),
+            stride_s=usable_s[:, 0] / self.params.positions,
+        )
+        return uniform(guide)
+
+    def _construct(self, goal: Goal, guide: Guide, start: Schedule | None) -> Solution:
+        """However short the time limit, there is to be a plan."""
+        searcher = self.searchers[0]
+        searcher.begin(goal, guide, None, start)
+        searcher.fill(self.control.share(1.0, least_s=0.1))
+        return searcher.best
+
+    def _round(
+        self, goal: Goal, guide: Guide, start: Solution, length: float, cool: bool = False
+    ) -> Solution:
+        """Anneal from a solution, on each of the threads, and return the best that any finds."""
+        params, size = self.params, start.size
+        iterations = int(length * max(params.iterations_per_stop * size, params.fewest_iterations))
+        self.effort += iterations * self.searchers[0].cost_of_iteration(start)
+        # Temperatures are in the price of the time that one candidate takes.
+        prices = guide.integral[:, -1].sum() + guide.budget @ start.plan.spent_s
+        scale = prices * len(self.problem.visits) / len(self.problem.candidates) / (size + 1)
+        hottest = params.last_temperature if cool else params.first_temperature
+        # The last touches need a little of any time limit.
+        control = self.control.share(1.0 if cool else 0.97)
+
+        def anneal(searcher: Searcher) -> Solution:
+            searcher.begin(goal, guide, start)
+            searcher.improve(
+                iterations, (scale * hottest, scale * params.last_temperature), control
+            )
+            return searcher.best
+
+        if len(self.searchers) == 1:
+            return anneal(self.searchers[0])
+        with ThreadPoolExecutor(len(self.searchers)) as pool:
+            return max(pool.map(anneal, self.searchers), key=lambda each: each.preferred)
+
+    def _report(self, stage: str, solution: Solution) -> Solution:
+        self.objective = max(self.objective, solution.objective)
+        self.control.report(stage, self.objective, self.bound)
+        return solution

@@ -62,7 +62,9 @@ def thresholds_of(
     if footprint is None or not 0 < cutoff < 1:
         return None
     span_s = request.deadline_s - request.opens_s(program)
-    visit_s = min(span_s, request.allowance_s(program)) / program.visits
+    visit_s = min(span_s, request.allowance_s(program)) / sum(
+        len(s.offsets) for s in program.recipes[0].setups
+    )
     shortest_s = min(setup.shortest_s for setup in program.setups)
     longest_s = min(visit_s, max(setup.longest_s for setup in program.setups))
     swept = float(footprint.area.value) * visit_s

@@ -171,7 +171,7 @@ def test_an_observer_that_sees_only_the_faintest_tail_is_left_idle(blob):
 
 
 def test_two_telescopes_of_one_design_share_out_the_sky(blob):
-    twins = [Program(replace(rubin(), name=name), exptime_min="300 s") for name in ("a", "b")]
+    twins = [Program(replace(rubin(), name=name), exptime_min="100 s", stack=3) for name in "ab"]
     plan = Scheduler(twins, gap=0.1).solve(blob("12 deg"), "90 min")
     a, b = (set(plan.exposures["field_id"][plan.exposures["observer"] == n]) for n in "ab")
     assert min(len(a), len(b)) >= 7

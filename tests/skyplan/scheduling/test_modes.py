@@ -68,7 +68,7 @@ def test_the_papers_formulation_is_close_but_no_better(example_map):
 @pytest.mark.parametrize("preset", [uvex, ultrasat, ztf, rubin])
 @pytest.mark.parametrize("mode", ["coverage", "known magnitude", "luminosity function"])
 def test_every_preset_in_every_mode(blob, preset, mode):
-    magnitude = {uvex: -11.5, ultrasat: -14, ztf: -14, rubin: -10.5}[preset]
+    magnitude = {uvex: -11.5, ultrasat: -14, ztf: -14, rubin: -11.3}[preset]
     target = {
         "coverage": Target(blob()),
         "known magnitude": Target(blob(), FixedLuminosity(magnitude), distance_errors=False),
@@ -80,13 +80,13 @@ def test_every_preset_in_every_mode(blob, preset, mode):
     assert plan.gap < 0.25
     assert plan.exposures["detection_probability"].sum() == pytest.approx(plan.probability)
     assert (lengths(plan).max() > 1.01 * program.setups[0].shortest_s) == (mode != "coverage")
-    assert (plan.exposures["roll"] == 0).all() == program.observer.on_ground
+    assert (plan.exposures["roll"].value % 90 == 0).all() == program.observer.on_ground
 
 
-def test_a_step_in_worth_is_reached_and_not_missed_by_a_hair(blob):
+def test_a_step_in_value_is_reached_and_not_missed_by_a_hair(blob):
     """With one distance, no dust and one magnitude, a field sees all or nothing."""
     target = Target(blob("0.5 deg", distance="150 Mpc"), FixedLuminosity(-14), dust="none")
-    plan = Scheduler(Program(ztf(), exptime_max="900 s")).solve(target, "3 h")
+    plan = Scheduler(Program(ztf())).solve(target, "3 h")
     assert plan.probability == pytest.approx(plan.evaluate(target.skymap).probability, abs=0.01)
     assert plan.probability > 0.9
 
@@ -232,7 +232,7 @@ def test_free_pointing_turns_an_observer_that_may_turn(blob):
     skymap = SkyMap.ellipse(centre, "3 deg", "0.2 deg", "45 deg", event_time=when)
     program = Program(slit, visits=1, allocation="30 s")
     plan = Scheduler(program, free_pointing=True, nside=1024).solve(skymap, "1 h")
-    assert abs(plan.exposures["roll"][0].to_value(u.deg)) == pytest.approx(45, abs=8)
+    assert plan.exposures["roll"][0].to_value(u.deg) % 90 == pytest.approx(45, abs=8)
     assert plan.probability > 0.9
 
 

@@ -6,7 +6,7 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from skyplan import Block, Plan, Program, Scheduler, Target
+from skyplan import Block, Plan, Program, Scheduler, SkyplanWarning, Target
 from skyplan.constraints import AirmassConstraint, TimeConstraint
 from skyplan.observers import GroundObserver, uvex, ztf
 
@@ -54,7 +54,9 @@ def test_what_does_not_fit_is_reported_with_its_cause(tmp_path):
         Block("first", HIGH, "70 min", 1000),
         Block("second", HIGH, "70 min", 999),
     ]
-    Scheduler(ztf()).solve(blocks=blocks, start=START, deadline="2 h").write(tmp_path / "p.ecsv")
+    with pytest.warns(SkyplanWarning, match="4200 s.*longest is 600 s"):
+        plan = Scheduler(ztf()).solve(blocks=blocks, start=START, deadline="2 h")
+    plan.write(tmp_path / "p.ecsv")
     plan = Plan.read(tmp_path / "p.ecsv")
     plan.validate()
     assert sorted(plan.exposures["target"]) == ["=fits", "=fits", "first"]

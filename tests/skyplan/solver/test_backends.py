@@ -1,28 +1,26 @@
 import highspy
 import numpy as np
 import pytest
+from skyplan.solver.model import Model
 
 from skyplan import InputError
-from skyplan.solver.backends import Limits, backend_named, write_model
 from skyplan.solver.control import Control
-from skyplan.solver.model import Model
-from skyplan.solver.run import Options
-from skyplan.solver.solve import solve
+from skyplan.solver.milp.backends import Limits, backend_named, write_model
 
 SOLVERS = ["highs", "scip", "cplex"]
-WORTH, WEIGHT = np.array([6.0, 5, 8, 9, 6, 7, 3]), np.array([2.0, 3, 6, 7, 5, 9, 4])
+VALUE, WEIGHT = np.array([6.0, 5, 8, 9, 6, 7, 3]), np.array([2.0, 3, 6, 7, 5, 9, 4])
 
 
 def knapsack(copies=1, integer=True):
     model = Model()
-    taken = model.variables(7 * copies, worth=np.tile(WORTH, copies), integer=integer)
+    taken = model.variables(7 * copies, objective=np.tile(VALUE, copies), integer=integer)
     model.rows(1, (0, taken, np.tile(WEIGHT, copies)), lower=1, upper=14)
     return model.arrays()
 
 
 def best_packing():
     choices = (np.arange(128)[:, None] >> np.arange(7)) & 1
-    return (choices @ WORTH)[choices @ WEIGHT <= 14].max()
+    return (choices @ VALUE)[choices @ WEIGHT <= 14].max()
 
 
 @pytest.mark.parametrize("name", SOLVERS)
@@ -30,18 +28,9 @@ def best_packing():
 def test_each_back_end_solves_a_knapsack_and_its_relaxation(name, jobs):
     limits = Limits(Control(), jobs=jobs, memory_mb=500, seed=3)
     result = backend_named(name)(knapsack(), limits)
-    assert (result.value, result.bound, result.x @ WORTH) == pytest.approx([best_packing()] * 3)
+    assert (result.value, result.bound, result.x @ VALUE) == pytest.approx([best_packing()] * 3)
     relaxed = backend_named(name)(knapsack(integer=False), limits)
     assert relaxed.bound == pytest.approx(6 + 5 + 8 + 9 * 3 / 7)
-
-
-@pytest.mark.parametrize("name", SOLVERS)
-@pytest.mark.parametrize("paper_fields", [None, 50])
-def test_each_back_end_schedules(random_case, name, paper_fields):
-    case = random_case(7, 5, False, levels=2)
-    options = Options(backend_named(name), paper_fields, gap=0)
-    solution = solve(case.problem, options, Control())
-    assert case.flown(solution.schedule) == pytest.approx(case.optimum(1), rel=1e-5)
 
 
 def test_the_size_limit_of_free_cplex_is_explained():

@@ -1,0 +1,98 @@
+"""Every tuned number of the solver. None is in seconds: they are shares of the problem's own."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Params(NamedTuple):
+    """These change how soon a good plan or a tight bound is found, and never whether it is true."""
+
+    # The dual.
+
+    #: Rounds of price steps on coarse slots, and the first and last step as a share of the price.
+    #: The steps sum to about 10, so a price can fall to a ten-thousandth of the first guess.
+    coarse_rounds: int = 110
+    first_pace: float = 0.4
+    last_pace: float = 0.008
+    #: Rounds on the true slots, which cost four times as much and only fill in the detail.
+    fine_rounds: int = 24
+    #: The share of the rounds, at the end, whose prices are averaged.
+    averaged_rounds: float = 0.25
+    #: A threshold's step at zero, and the scale of a group's shortfall, in its region's values.
+    threshold_step: float = 0.2
+    #: Weights must follow faster than prices, or a candidate gives up before its partner comes.
+    weight_pace: float = 3.0
+    #: A candidate mostly tries a level near its last one, and now and then this many across all.
+    levels_compared: int = 6
+    comparing_every: int = 12
+    #: One that does not pay sleeps until prices could have fallen this share of the way to it, but
+    #: if it would pay alone, for at most that share of so many rounds.
+    sleep: float = 0.6
+    longest_sleep: int = 20
+    #: How closely the best depth is bracketed, as a share of its cost. The bound is that loose.
+    depth_tolerance: float = 3e-3
+    #: With fewer contenders than this, rounds are cheap: there are more, and the bracket is closer.
+    few_contenders: int = 400
+    most_refinement: float = 4.0
+
+    # The MILP.
+
+    #: A candidate is in the core if, alone, it gains this share of the price of its time.
+    core_ratio: float = 0.72
+    #: The sizes of core beyond which the MILP, and then its relaxation, take over a second or two.
+    most_integer: int = 30
+    most_relaxed: int = 160
+
+    # Ruin and recreate (Christiaens & Vanden Berghe 2020).
+
+    #: The most candidates or stops that one ruin takes out, and the most that a move carries.
+    most_ruined: int = 6
+    longest_segment: int = 30
+    #: How often each operator is drawn, in the order of `routing.operators.OPERATORS`.
+    operator_weights: tuple[float, ...] = (2.0, 3.0, 3.0, 1.0, 1.5, 1.5, 1.0)
+    #: Unscheduled candidates that are offered the freed time, besides neighbours of the ruin.
+    outsiders: int = 3
+    #: How far the order of insertion, and the prices that choose a depth, are disturbed.
+    noise: float = 0.2
+    #: The first plan takes nothing that gains less than this for its cost, until all has been
+    #: tried.
+    first_ratio: float = 0.9
+    #: Iterations between two sharings out of all the time.
+    sharing_every: int = 400
+    #: How far the relaxation's solution may steer that order.
+    guidance: float = 1.0
+    #: Positions in a route that are costed exactly: the nearest in each of this many stretches.
+    positions: int = 40
+    #: The most by which one step deepens or shallows a candidate, in magnitudes.
+    depth_step: float = 0.2
+    #: Shorter moves gain nothing until a whole candidate fits, so they earn this share of the
+    #: price of their time meanwhile.
+    move_credit: float = 0.6
+    #: No time is taken to be cheaper than this share of the mean, or moves there would be free.
+    least_price: float = 0.05
+    #: The annealing temperature at the start and the end, in prices of one candidate's time.
+    first_temperature: float = 0.02
+    last_temperature: float = 0.001
+    #: The first round of search has this many iterations for each stop, and each is longer by half.
+    iterations_per_stop: float = 4.0
+    fewest_iterations: int = 600
+    #: With no time limit the search ends after this effort, in rough microseconds, or after so many
+    #: rounds in a row that each close less than this share of the gap.
+    effort: float = 2e6
+    stalls: int = 3
+    least_progress: float = 0.04
+
+    # Preferences among plans that are nearly as good.
+
+    #: The most that they may cost, as a share of the objective; less if the gap asked for is less.
+    allowance: float = 0.005
+    #: With no half-life, this share of a finding's value halves in this share of the plan's span.
+    earliness: float = 0.1
+    earliness_span: float = 0.25
+    #: What a field loses, as a share of its value, if its visits are a whole span apart.
+    lingering: float = 0.02
+    #: What a point target gains at its highest, as a share of its priority.
+    comfort: float = 0.002
+    #: Time is not spent at less than this share of the plan's mean gain per second.
+    negligible_rate: float = 0.02

@@ -1,0 +1,1 @@
+"""Routes: the order and times of each telescope's visits, found by ruin and recreate."""

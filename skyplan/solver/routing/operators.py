@@ -1,0 +1,274 @@
+"""The ways to disturb a solution. Each starts from one stop, and may add candidates to the pool."""
+
+from __future__ import annotations
+
+import math
+import random
+
+from ..._core.compiled import inner
+from ..params import Params
+from ..problem import Problem
+from .insertion import Guide
+from .objective import Goal
+from .recreate import Search, add_to_pool, appraise, neighbour_of, place, remove, resize
+from .route import Routes, move_between, move_into, relink, remove_stop, retime
+
+OPERATORS = (
+    "remove a string",
+    "remove neighbours",
+    "relocate stops",
+    "shorten exposures",
+    "2-opt",
+    "or-opt",
+    "shift in time",
+)
+
+
+@inner
+def _up_to(most: int) -> int:
+    """A whole number from 1 to `most`; small ones are likelier."""
+    return 1 + int(random.random() ** 2 * most)
+
+
+@inner
+def _owner(problem: Problem, plan: Routes, telescope: int, position: int) -> int:
+    return problem.visits[plan.stops[telescope, position].visit].candidate
+
+
+@inner
+def _evict(
+    problem: Problem, goal: Goal, guide: Guide, search: Search, noise: float, j: int
+) -> None:
+    """Remove a candidate, and offer its time to it and to some that cover the same sky."""
+    remove(problem, goal, search, j)
+    add_to_pool(guide, search, j, noise)
+    for _ in range(2):
+        add_to_pool(guide, search, neighbour_of(problem, j), noise)
+
+
+@inner
+def remove_string(
+    problem: Problem,
+    goal: Goal,
+    guide: Guide,
+    search: Search,
+    params: Params,
+    telescope: int,
+    at: int,
+) -> None:
+    """Remove the candidates of some consecutive stops."""
+    for _ in range(_up_to(params.most_ruined)):
+        at = min(at, search.plan.routes[telescope].length - 1)
+        if at >= 0:
+            j = _owner(problem, search.plan, telescope, at)
+            first, last = problem.candidates[j].first_visit, problem.candidates[j].last_visit
+            earlier = 0
+            for position in search.plan.position[first:last]:
+                earlier += position < at
+            _evict(problem, goal, guide, search, params.noise, j)
+            at -= earlier
+
+
+@inner
+def remove_neighbours(
+    problem: Problem,
+    goal: Goal,
+    guide: Guide,
+    search: Search,
+    params: Params,
+    telescope: int,
+    at: int,
+) -> None:
+    """Remove candidates that overlap on the sky, whatever their telescopes, by a random walk."""
+    j, left = _owner(problem, search.plan, telescope, at), _up_to(params.most_ruined)
+    for _ in range(3 * left):
+        if not search.scores.ratings[j].chosen:
+            add_to_pool(guide, search, j, params.noise)
+        elif left:
+            _evict(problem, goal, guide, search, params.noise, j)
+            left -= 1
+        j = neighbour_of(problem, j)
+
+
+@inner
+def relocate_stops(
+    problem: Problem,
+    goal: Goal,
+    guide: Guide,
+    search: Search,
+    params: Params,
+    telescope: int,
+    at: int,
+) -> None:
+    """Move some stops, one at a time, to their cheapest places. Their other visits may go too."""
+    plan, whole = search.plan, random.random() < 0.3
+    for step in range(_up_to(params.most_ruined)):
+        if at + step >= plan.routes[telescope].length:
+            return
+        v = plan.stops[telescope, at + step].visit
+        j = problem.visits[v].candidate
+        appraise(problem, goal, guide, search, j, 0.0)
+        for each in range(problem.candidates[j].first_visit, problem.candidates[j].last_visit):
+            if whole or each == v:
+                remove_stop(problem, plan, each)
+        if not retime(problem, plan, telescope):
+            remove(problem, goal, search, j)
+            return
+        place(problem, goal, guide, search, params, j)
+        add_to_pool(guide, search, j, params.noise)
+
+
+@inner
+def shorten_exposures(
+    problem: Problem,
+    goal: Goal,
+    guide: Guide,
+    search: Search,
+    params: Params,
+    telescope: int,
+    at: int,
+) -> None:
+    """Make some candidates shallower, so that their time can go to others."""
+    for _ in range(_up_to(2 * params.most_ruined)):
+        j = _owner(problem, search.plan, telescope, at)
+        if problem.candidates[j].adaptive:
+            depth = search.scores.ratings[j].depth - 2 * params.depth_step * random.random() ** 2
+            resize(problem, goal, search, j, depth)
+            add_to_pool(guide, search, j, params.noise)
+        at = int(random.random() * search.plan.routes[telescope].length)
+
+
+@inner
+def _move(problem: Problem, plan: Routes, telescope: int, a: int, b: int, time_s: float) -> float:
+    """The move from the stop at position a to that at b; -1 is the start, and there is no end."""
+    if b >= plan.routes[telescope].length:
+        return 0.0
+    after = problem.visits[plan.stops[telescope, b].visit]
+    if a < 0:
+        return move_into(problem, plan, after, 0)[1]
+    before = problem.visits[plan.stops[telescope, a].visit]
+    return move_between(problem.hardware, before, after, time_s)
+
+
+@inner
+def _move_now(plan: Routes, telescope: int, position: int) -> float:
+    return (
+        plan.stops[telescope, position].move_s if position < plan.routes[telescope].length else 0.0
+    )
+
+
+@inner
+def reverse(problem: Problem, plan: Routes, telescope: int, first: int, last: int) -> None:
+    """Reverse the stops from `first` to `last`, inclusive. They start when the first did."""
+    stops = plan.stops[telescope]
+    start_s, spare = stops[first].start_s, stops.shape[0] - 1
+    for offset in range((last - first + 1) // 2):
+        stops[spare] = stops[first + offset]
+        stops[first + offset] = stops[last - offset]
+        stops[last - offset] = stops[spare]
+    for position in range(first, last + 1):
+        stops[position].start_s = start_s
+        plan.position[stops[position].visit] = position
+        relink(problem, plan, telescope, position)
+    relink(problem, plan, telescope, last + 1)
+
+
+@inner
+def two_opt(problem: Problem, plan: Routes, params: Params, telescope: int, at: int) -> None:
+    """Reverse the stretch from a stop that saves the most time in moves, give or take."""
+    stops, best, least_s = plan.stops[telescope], -1, math.inf
+    for last in range(at + 1, min(at + params.longest_segment, plan.routes[telescope].length)):
+        v = stops[last].visit
+        if problem.visits[v].follows and plan.position[v - 1] >= at:
+            break
+        change_s = _move(problem, plan, telescope, at - 1, last, stops[at].start_s)
+        change_s += _move(problem, plan, telescope, at, last + 1, stops[last].start_s)
+        change_s -= stops[at].move_s + _move_now(plan, telescope, last + 1)
+        change_s += params.noise * random.random() * stops[at].move_s
+        if change_s < least_s:
+            best, least_s = last, change_s
+    if best >= 0:
+        reverse(problem, plan, telescope, at, best)
+
+
+@inner
+def or_opt(problem: Problem, plan: Routes, params: Params, telescope: int, at: int) -> None:
+    """Swap a stretch of stops with the one before or after it, where that saves the most time."""
+    stops, size = plan.stops[telescope], plan.routes[telescope].length
+    end = min(at + _up_to(params.longest_segment), size)
+    if random.random() < 0.3:  # The whole run in one filter.
+        end, held = at + 1, problem.visits[stops[at].visit].filter
+        while at > 0 and problem.visits[stops[at - 1].visit].filter == held:
+            at -= 1
+        while end < size and problem.visits[stops[end].visit].filter == held:
+            end += 1
+    # No stop may pass another visit of its own candidate.
+    low, high = max(at - 2 * params.longest_segment, 0), min(end + 2 * params.longest_segment, size)
+    for position in range(at, end):
+        v = stops[position].visit
+        if problem.visits[v].follows and plan.position[v - 1] < at:
+            low = max(low, plan.position[v - 1] + 1)
+        if (
+            v + 1 < len(plan.position)
+            and problem.visits[v + 1].follows
+            and plan.position[v + 1] >= end
+        ):
+            high = min(high, plan.position[v + 1])
+    best, least_s = -1, math.inf
+    for to in range(low, high + 1):
+        if not at <= to <= end:
+            time_s = stops[min(to, size - 1)].start_s
+            change_s = _move(problem, plan, telescope, to - 1, at, time_s)
+            change_s += _move(problem, plan, telescope, end - 1, to, time_s)
+            change_s -= _move_now(plan, telescope, to)
+            change_s += 5 * params.noise * random.random() * stops[at].move_s
+            if change_s < least_s:
+                best, least_s = to, change_s
+    if best >= 0:
+        first, middle, last = (best, at, end) if best < at else (at, end, best)
+        for a, b in ((first, middle), (middle, last), (first, last)):
+            reverse(problem, plan, telescope, a, b - 1)
+
+
+@inner
+def shift_in_time(guide: Guide, plan: Routes, telescope: int, at: int) -> None:
+    """Ask for a stop to be earlier or later. Retiming pushes those that are in its way."""
+    stop = plan.stops[telescope, at]
+    shift_s = 4 * guide.stride_s[telescope] * random.random() ** 3
+    if random.random() < 0.5:
+        stop.start_s += shift_s
+    else:
+        due_s = stop.start_s - shift_s + stop.span_s
+        for position in range(at, -1, -1):
+            stop = plan.stops[telescope, position]
+            stop.start_s = min(stop.start_s, due_s - stop.span_s)
+            due_s = stop.start_s - stop.move_s
+    plan.routes[telescope].changed = True
+
+
+@inner
+def disturb(
+    problem: Problem,
+    goal: Goal,
+    guide: Guide,
+    search: Search,
+    params: Params,
+    operator: int,
+    telescope: int,
+    at: int,
+) -> None:
+    """Apply one of `OPERATORS` at a position of a route."""
+    if operator == 0:
+        remove_string(problem, goal, guide, search, params, telescope, at)
+    elif operator == 1:
+        remove_neighbours(problem, goal, guide, search, params, telescope, at)
+    elif operator == 2:
+        relocate_stops(problem, goal, guide, search, params, telescope, at)
+    elif operator == 3:
+        shorten_exposures(problem, goal, guide, search, params, telescope, at)
+    elif operator == 4:
+        two_opt(problem, search.plan, params, telescope, at)
+    elif operator == 5:
+        or_opt(problem, search.plan, params, telescope, at)
+    else:
+        shift_in_time(guide, search.plan, telescope, at)

@@ -1,0 +1,164 @@
+"""Seeded random requests. No plan of a restricted problem may beat the whole one's bound.
+
+Every plan is also validated, and held against its own bound, as it is made. For a longer run:
+
+    SKYPLAN_PROBLEMS=500 pytest -n 2 tests/skyplan/scheduling/test_random_problems.py
+"""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+
+from skyplan import (
+    Block,
+    FadingKilonova,
+    FixedLuminosity,
+    GaussianLuminosity,
+    LightCurve,
+    LuminosityByBand,
+    LuminosityMixture,
+    Program,
+    Scheduler,
+    SkyMap,
+    Target,
+    Visit,
+)
+from skyplan.observers import rubin, uvex, ztf
+
+EVENT = Time("2025-03-01T04:00:00")
+#: For each observer: its bands, its usual exposure, and a source that it sees about half the time.
+OBSERVERS = {
+    "uvex": (uvex(), ["NUV", "FUV"], 300, -12.5),
+    "ztf": (ztf("primary"), ["g", "r"], 100, -14.8),
+    "rubin": (rubin(), ["g", "r"], 30, -11.6),
+}
+
+
+def pick(random, *options):
+    return options[random.integers(len(options))]
+
+
+def curve(random, magnitude, hours, bands):
+    """Any of a fall, a rise, and a peak that may be minutes wide, for each band."""
+    ages, mags, names = [], [], []
+    for band in bands:
+        peak, width = random.uniform(0.2, 0.8) * hours, pick(random, 0.1, 0.3 * hours)
+        age, mag = pick(
+            random,
+            ([0, hours + 1], [-0.5, random.uniform(0, 2)]),
+            ([0, hours + 1], [random.uniform(0, 2), -0.5]),
+            ([-9, peak - width, peak, peak + width, 99], [2, 2, -1, 2, 2]),
+        )
+        ages, mags, names = ages + age, mags + mag, names + [band] * len(age)
+    return LightCurve(ages * u.hour, magnitude + np.array(mags), names, scatter=0.7)
+
+
+def luminosity(random, magnitude, hours, bands):
+    scatters = {band: GaussianLuminosity(magnitude, random.uniform(0.3, 1.3)) for band in bands}
+    return pick(
+        random,
+        None,
+        GaussianLuminosity(magnitude, 1),
+        FixedLuminosity(magnitude),
+        LuminosityByBand(scatters),
+        FadingKilonova(offset=magnitude + 15.5),
+        curve(random, magnitude, hours, bands),
+        curve(random, magnitude, hours, bands),
+        LuminosityMixture([curve(random, magnitude, hours, bands) for _ in range(3)]),
+    )
+
+
+def program(random, name):
+    observer, bands, usual_s, _ = OBSERVERS[name]
+    rules = {
+        "exptime_min": usual_s * u.s,
+        "exptime_max": usual_s * pick(random, 1, 4, 4) * u.s,
+        "allocation": pick(random, None, None, usual_s * random.uniform(4, 20) * u.s),
+        "cadence": pick(random, 0, 10, 20) * u.min,
+    }
+    kind = random.random()
+    if kind < 0.65:
+        chosen = bands[: random.integers(1, 3)]
+        return Program(observer, chosen, visits=int(random.integers(1, 4)), **rules)
+    if kind < 0.8:
+        sequence = [*bands, bands[0]]
+        return Program(observer, sequence=sequence, detections=pick(random, 1, 2, 3), **rules)
+    if kind < 0.9:
+        visits = [Visit(bands[0]), Visit(bands[1], after="2 min", within="15 min")]
+        return Program(observer, visits=visits, **rules)
+    dither = "0.2 deg" if observer.free_pointing else None
+    return Program(observer, visits=pick(random, 1, 2), stack=2, dither=dither, **rules)
+
+
+def problem(seed):
+    random = np.random.default_rng(seed)
+    names = random.permutation(list(OBSERVERS))[: pick(random, 1, 1, 2)]
+    programs = [program(random, name) for name in names]
+    bands = list(dict.fromkeys(band for each in programs for band in each.bands))
+    hours, radius = pick(random, 1, 2, 3), pick(random, 0.05, 1, 1.5, 3)
+    centre = SkyCoord(random.uniform(100, 150), random.uniform(-15, 15), unit="deg")
+    skymap = SkyMap.circle(centre, radius * u.deg, event_time=EVENT, distance=("150 Mpc", "30 Mpc"))
+    target = Target(
+        skymap,
+        luminosity(random, OBSERVERS[names[0]][3], hours, bands),
+        require=bands[:2] if random.random() < 0.15 else None,
+        half_life=pick(random, None, None, "2 h"),
+    )
+    blocks = [
+        Block(
+            str(i), centre.directional_offset_by(i * u.rad, 9 * u.deg), "2 min", random.random() / 9
+        )
+        for i in range(pick(random, 0, 0, 0, 3))
+    ]
+    options = {"nside": 2048 if radius < 1 else 128 if radius < 3 else 64, "gap": 0.01}
+    return (
+        random,
+        Scheduler(programs, **options),
+        target,
+        {"deadline": hours * u.hour, "blocks": blocks},
+    )
+
+
+def restricted(random, scheduler, target, request):
+    """The same problem with less to choose from, or with another seed."""
+    first, *others = scheduler.programs
+    middle = np.sqrt(first.setups[0].shortest_s * first.setups[0].longest_s) * u.s
+    choices = [
+        (replace(scheduler, seed=7), request),
+        (scheduler, request | {"deadline": request["deadline"] * random.uniform(0.6, 0.95)}),
+        (replace(scheduler, programs=[replace(first, exptime_max=middle), *others]), request),
+    ]
+    if target.luminosity is not None:
+        fixed = replace(first, exptime_min=middle, exptime_max=middle)
+        choices.append((replace(scheduler, programs=[fixed, *others]), request))
+    if target.require is None and others:
+        choices.append((replace(scheduler, programs=others), request))
+    if target.require is None and len(first.bands) > 1 and isinstance(first.visits, int):
+        fewer = replace(first, bands=first.bands[1:])
+        choices.append((replace(scheduler, programs=[fewer, *others]), request))
+    return pick(random, *choices)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SKYPLAN_PROBLEMS", 16))))
+def test_no_restriction_beats_the_bound_or_gains_on_the_plan(seed, record_property):
+    random, scheduler, target, request = problem(seed)
+    plan = scheduler.solve(target, **request)
+    if random.random() < 0.2 and len(plan) > 1:
+        now = plan.exposures["start_time"][len(plan) // 2] - 1 * u.s
+        request |= {"observed": plan.observations.until(now), "start": now}
+        request["deadline"] *= 2
+        plan = scheduler.solve(target, **request)
+    plan.validate()
+    assert (plan.status == "gap reached") == (plan.gap <= scheduler.gap)
+    record_property("gap", plan.gap)
+
+    narrower, request = restricted(random, scheduler, target, request)
+    other = narrower.solve(target, **request)
+    assert other.objective <= plan.bound * (1 + 1e-9), "the bound is false"
+    record_property("loss", 1 - plan.objective / other.objective if other.objective else 0)
+    assert plan.objective >= 0.98 * other.objective - 1e-6
