@@ -71,9 +71,10 @@ class Core:
     def closes_s(self) -> Floats:
         return self.problem.windows[self.visits.last_window - 1, 1]
 
-    def least_moves(self, telescope: int, a: Ints, b: Ints) -> Floats:
+    def least_moves(self, telescope: int, a: Ints | int, b: Ints | int) -> Floats:
         """Between visits of one telescope, which broadcast, at any time."""
-        hardware, (a, b) = self.problem.hardware, np.broadcast_arrays(a, b)
+        hardware = self.problem.hardware
+        a, b = np.broadcast_arrays(a, b)
         before, after = self.visits[a.ravel()], self.visits[b.ravel()]
         seconds, changes = np.empty(a.size), before.filter != after.filter
         poses = before.pose.copy(), after.pose.copy()
