@@ -17,6 +17,8 @@ from .._core.checks import whole_number
 from .._core.errors import InputError
 from .._core.types import PathLike
 from .._core.vectors import spherical_deg
+from .._io.tables import UserTable, read_table
+from .._io.tables.headings import FIELD
 from .footprints import Footprint
 from .footprints.base import check_nside
 
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 MAX_FIELDS = 5_000_000
-_ID_COLUMNS = ("field_id", "field", "id", "name")
+_ID_COLUMNS = (*FIELD, "id", "name")
 # No direction is farther than this over sqrt(b**2 + b c + c**2) from a geodesic grid.
 _GEODESIC_HOLE_DEG = 42.0
 
@@ -112,16 +114,15 @@ class FieldGrid:
     def read(cls, path: PathLike | Table) -> FieldGrid:
         """Read a table with ``ra``, ``dec`` and, if it has one, ``field_id``.
 
-        IDs are integers if all are written as plain integers; otherwise they stay text.
+        IDs are integers if all are written as plain integers; otherwise they stay text. A table
+        of numbers with no header holds RA and Dec, or else IDs and then those.
 
         Parameters
         ----------
         path
             A file or an astropy Table. Positions with no unit are in degrees.
         """
-        from .._io.tables import read_table
-
-        table = read_table(path)
+        table = read_table(path, convention=_usual_headings)
         coords, ids = table.coords(), None
         if table.has(*_ID_COLUMNS):
             ids = np.array(table.text(*_ID_COLUMNS), str)
@@ -159,6 +160,15 @@ class FieldGrid:
 
     def __repr__(self) -> str:
         return f"<FieldGrid of {len(self)} fields>"
+
+
+def _usual_headings(table: UserTable) -> tuple[str, ...]:
+    """The order of the columns in a tessellation, as gwemopt and its users write them."""
+    first = table.text(table.names[0])
+    if len(table.names) == 2:
+        return "ra", "dec"
+    are_ids = np.strings.isdigit(first).all() and len(np.unique(first)) == len(first)
+    return ("field_id", "ra", "dec") if are_ids and len(table.names) > 2 else ()
 
 
 def _checked_ids(values: ArrayLike, count: int) -> np.ndarray:

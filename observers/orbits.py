@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -25,9 +26,13 @@ from .._core.quantities import as_quantity, as_time, offline
 from .._core.types import PathLike, QuantityLike
 from .._core.values import Value
 from .._core.vectors import norm
+from .._io.tables import read_table, read_text, without_naming
+from .._io.tables.reading import LIMIT_MB
+from .._io.tables.text import decode, read_bytes
 from ..constraints import InputError, SkyplanWarning
 from ..constraints.scene import EARTH_RADIUS_KM
 from .ephemeris import EarthFrame, interpolated, turned, ut1_days
+from .orbitfiles import horizons_states, omm_as_tle
 
 #: Days from its epoch beyond which a TLE draws a warning.
 TLE_LIFE_DAYS = 14
@@ -74,6 +79,8 @@ class TLE(Orbit):
     def read(cls, path: PathLike, representative: bool = False) -> TLE:
         """Read a text file that holds one element set, with or without a name above it.
 
+        It may also be an OMM, as CelesTrak gives them in CSV, JSON, XML or KVN.
+
         Parameters
         ----------
         path
@@ -81,10 +88,11 @@ class TLE(Orbit):
         representative
             As for the class.
         """
-        from .._io.tables import read_text
-
-        lines = [line.strip() for line in read_text(path).splitlines()]
+        text = read_text(path, limit_mb=4, windows=True)
+        lines = [line.strip() for line in text.splitlines()]
         lines = [line for line in lines if line[:2] in ("1 ", "2 ")]
+        if not lines and re.search("mean.?motion", text, re.IGNORECASE):
+            lines = list(omm_as_tle(text, os.fspath(path)))
         if len(lines) != 2:
             raise InputError(f"{path} has {len(lines)} TLE lines; give one satellite's two")
         try:
@@ -264,13 +272,17 @@ class StateTable(Orbit):
     def read(cls, source: PathLike | Table) -> StateTable:
         """Read a file or a Table with columns time, x, y, z, and optionally vx, vy, vz.
 
+        It may also be a vector table from JPL Horizons, about the Earth, Sun or barycentre.
+
         Parameters
         ----------
         source
             A path or an astropy Table. Columns without a unit are in km and km/s.
         """
-        from .._io.tables import read_table
-
+        if isinstance(source, str | os.PathLike):
+            data = read_bytes(file := without_naming(source), LIMIT_MB)
+            if b"$$SOE" in data[:100_000].replace(b"\0", b""):
+                return cls(*horizons_states(decode(data, file, windows=True), file))
         table = read_table(source, required=["x"])
         positions = np.column_stack([table.quantity(axis, unit=u.km) for axis in "xyz"])
         velocities = None

@@ -12,6 +12,7 @@ from astropy import units as u
 from astropy.coordinates import EarthLocation
 
 from .._core.errors import InputError
+from .._io.tables import without_naming
 from ..constraints import (
     AirmassConstraint,
     AltitudeConstraint,
@@ -363,7 +364,7 @@ def _fields(observer: str, skygrid: str | None) -> FieldGrid:
     name = next(iter(grids)) if skygrid is None else str(skygrid)
     if name.lower() in grids:
         return grids[name.lower()]()
-    if Path(name).is_file():
+    if Path(without_naming(name)).is_file():
         return FieldGrid.read(name)
     raise InputError(
         f"{observer} has no sky grid {name!r}; choose from {', '.join(grids)}, or give a file "

@@ -14,13 +14,13 @@ from astropy.coordinates import SkyCoord
 from . import constraints as rules
 from ._core.checks import positive_quantity, whole_number
 from ._core.quantities import offline
-from ._core.types import Description, PathLike
+from ._core.types import Description, Duration, PathLike
 from ._core.values import Value
 from ._core.vectors import as_coords, sky_coords, unit_vectors
 from ._io.given import Given
 from ._io.schema import Kind
 from ._io.tables import UserTable, read_table
-from ._io.tables.headings import BAND, EXPTIME, TELESCOPE
+from ._io.tables.headings import BAND, EXPTIME, TARGET, TELESCOPE
 from .constraints import Constraint, InputError
 from .constraints.base import as_constraints
 from .observers import specs  # noqa: F401 (tells the schema of constraints)
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 MAX_BLOCKS = 100_000
 
-_NAME = ("name", "target", "target_name", "object", "object_name", "source", "id")
+_NAME = ("name", *TARGET, "source", "source_name", "id", "obj_id")
 _PRIORITY = ("priority", "prio", "weight")
 _VISITS = ("visits", "n_visits", "num_visits")
 _CADENCE = ("cadence",)
@@ -193,7 +193,7 @@ def position(ra: str | float, dec: str | float) -> SkyCoord:
 
 
 @offline()
-def read_blocks(source: PathLike | Table) -> list[Block]:
+def read_blocks(source: PathLike | Table, exptime: Duration | None = None) -> list[Block]:
     """Read a target list: a file or table with ``name``, ``ra``, ``dec`` and ``exptime``.
 
     It may also have ``priority``, ``band``, ``observer``, ``visits``, ``cadence``, ``start``,
@@ -205,8 +205,13 @@ def read_blocks(source: PathLike | Table) -> list[Block]:
     source
         A file or an astropy table. Bare numbers are seconds and degrees, unless their heading
         names another unit.
+    exptime
+        The length of a visit to targets that have none in the table.
     """
-    table = read_table(source, [_NAME, "ra", "dec", EXPTIME])
+    table = read_table(source, [_NAME, "ra", "dec", *[EXPTIME] * (exptime is None)])
+    if exptime is not None:
+        exptime = positive_quantity(exptime, u.s, "exptime")
+        table.warn(f"no exposure time is given, so it is {exptime:g}", ~table.given(*EXPTIME))
     if len(table) > MAX_BLOCKS:
         raise InputError(f"{table.name} has over {MAX_BLOCKS} targets; keep those that matter most")
     optional = [_PRIORITY, BAND, TELESCOPE, _VISITS, _CADENCE, _START, _END]
@@ -219,7 +224,7 @@ def read_blocks(source: PathLike | Table) -> list[Block]:
     columns = {
         "name": names.tolist(),
         "coord": table.coords(),
-        "exptime": table.quantity(*EXPTIME, unit=u.s),
+        "exptime": table.quantity(*EXPTIME, unit=u.s, default=exptime),
         "priority": table.numbers(*_PRIORITY, default=1),
         "band": _optional_text(table, BAND),
         "observer": _optional_text(table, TELESCOPE),

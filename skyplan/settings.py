@@ -85,7 +85,7 @@ GROUPS: dict[str, tuple[Setting, ...]] = {
             "use the spread of distance and magnitude (the default), or only their means",
         ),
         Setting("kilonova", "NAME", "a built-in model: fading, nucleosynthesis or shock"),
-        Setting("light_curve", "FILE", "a table of absolute magnitudes by age and band"),
+        Setting("light_curve", "FILE", "absolute magnitudes by age, band and perhaps model"),
         Setting(
             "require",
             "WHAT",

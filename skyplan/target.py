@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from astropy import units as u
 
+from ._core.bands import closest_bands, is_anothers
 from ._core.checks import positive_quantity
 from ._core.errors import InputError
 from ._core.types import Duration
@@ -31,7 +32,9 @@ class Channel(NamedTuple):
         return self.observer.name, self.band
 
     def answers_to(self, name: str) -> bool:
-        return band_key(name) in map(band_key, (*self.key, ":".join(self.key)))
+        if band_key(name) in map(band_key, (*self.key, ":".join(self.key))):
+            return True
+        return bool(closest_bands(name, [self.band])) and not is_anothers(name, self.observer.name)
 
 
 @dataclass(frozen=True, eq=False)

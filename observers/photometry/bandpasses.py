@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
+from ..._core.bands import split_band
 from ..._core.checks import positive_quantity
 from ..._core.errors import InputError
 from ..._core.quantities import as_quantity
@@ -180,6 +181,7 @@ _TYPICAL_PEAK = 0.5
 
 def standard_bandpass(name: str) -> BoxBandpass:
     """A box with the usual edges of the band called `name`."""
+    name = split_band(name)[1]
     if name not in _EDGES_AA:
         raise InputError(
             f"band {name!r} has no standard shape; give its bandpass, or use one of "

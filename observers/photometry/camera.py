@@ -11,6 +11,7 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from numpy.typing import ArrayLike
 
+from ..._core.bands import closest_bands
 from ..._core.checks import positive_quantity, store_positive, whole_number
 from ..._core.errors import InputError
 from ..._core.values import Value
@@ -117,10 +118,13 @@ class Camera(Value):
         return tuple(f.name for f in self.filters)
 
     def band(self, name: str) -> str:
-        """The camera's own spelling of `name`. Case matters only if it tells two bands apart."""
+        """The camera's own spelling of `name`. Case matters only if it tells two bands apart.
+
+        A survey's prefix may come with it, as in ``ztfg``, ``sdss_r`` or ``ps1::i``.
+        """
         if name in self.bands:
             return name
-        matches = [band for band in self.bands if band.lower() == str(name).strip().lower()]
+        matches = closest_bands(str(name), self.bands)
         if len(matches) != 1:
             raise InputError(f"unknown band {name!r}; choose from {', '.join(self.bands)}")
         return matches[0]

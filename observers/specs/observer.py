@@ -14,6 +14,7 @@ from ..._core.types import Description, PathLike
 from ..._core.values import _same as same
 from ..._io.given import Given
 from ..._io.schema import Kind, Unwritable, file_name, read, word, write
+from ..._io.tables import without_naming
 from ..grids import FieldGrid
 from ..ground import GroundObserver
 from ..observer import Observer
@@ -149,7 +150,7 @@ def _read_preset(given: Given) -> Observer:
         raise given.error("skygrid and fields both choose the fields; keep one")
     if read(skygrid, str).lower() in grids:
         return _preset(name, skygrid.value.lower())
-    if not os.path.isfile(file_name(skygrid)):
+    if not os.path.isfile(without_naming(file_name(skygrid))):
         raise skygrid.unknown("sky grid or file", grids)
     return replace(usual, fields=read(skygrid, FieldGrid))
 

@@ -104,7 +104,8 @@ def _saved_footprint(file: str, center: SkyCoord | None = None) -> Footprint:
 
 
 def _saved_bandpass(file: str) -> TabulatedBandpass:
-    table = read_table(file)
+    usual = ("wavelength (Angstrom)", "throughput")
+    table = read_table(file, convention=lambda table: usual if len(table.names) == 2 else ())
     throughput = table.numbers("throughput", "transmission", "response")
     return TabulatedBandpass(table.quantity("wavelength", unit=u.AA), tuple(throughput))
 

@@ -31,6 +31,7 @@ from .._core.quantities import as_quantity, as_time, offline
 from .._core.text import parse_quantity, parse_unit
 from .._core.values import _same as same
 from .given import Given
+from .tables.naming import without_naming
 
 _LONGEST_TEXT = 4096
 # Quantities as text are a hundred times slower to read than bare numbers.
@@ -164,7 +165,7 @@ def file_name(given: Given) -> str:
 
 
 def existing_file(given: Given) -> str:
-    if not os.path.isfile(path := file_name(given)):
+    if not os.path.isfile(without_naming(path := file_name(given))):
         raise given.error(f"there is no file {path[:300]!r}; check the path")
     return path
 

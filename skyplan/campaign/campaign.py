@@ -202,7 +202,7 @@ def load(path: PathLike | None, changes: Layer) -> Campaign:
     plans = {Path(file) for file, each in past.items() if isinstance(each, Plan)}
     arguments = settings.values(*keys_for("solve")) | {
         "delay": delay,
-        "blocks": blocks_of(settings),
+        "blocks": blocks_of(settings, programs),
         "observed": list(past.values()),
         "pointing": pointings(settings.each("pointing"), list(ours)),
     }

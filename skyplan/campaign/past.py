@@ -12,7 +12,7 @@ from astropy import units as u
 from .._core.errors import InputError
 from .._io.given import Given
 from .._io.schema import file_name, quantity_in, read
-from .._io.tables import read_text
+from .._io.tables import read_text, without_naming
 from ..blocks import position
 from ..history import Observations
 from ..observers import Observer
@@ -44,7 +44,7 @@ def read_observed(
     known = {str(number): observer(name) for name, number in ids.items()}
     found: dict[str, Plan | Observations] = {}
     for each in given:
-        whole_name = os.path.exists(file_name(each))
+        whole_name = os.path.exists(without_naming(file_name(each)))
         name, rest = (None, each) if whole_name else split_prefix(each, telescopes.names)
         file = file_name(rest)
         who = known | ({**ours} if name is None else {name: observer(name)})

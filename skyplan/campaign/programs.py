@@ -10,6 +10,7 @@ from typing import Any
 
 from astropy import units as u
 
+from .._core.bands import split_band, survey_of
 from .._core.errors import InputError
 from .._core.text import shown
 from .._io.given import Given
@@ -189,8 +190,12 @@ def _apply_bands(bands: list[Given], drafts: list[_Draft], open_to: list[_Draft]
             known = {d.observer.name: d.observer.camera.bands for d in drafts if d.observer.camera}
             choices = " or ".join(f"{name}'s {', '.join(own)}" for name, own in known.items())
             raise band.error(f"unknown band {shown(band.value)}; choose from {choices}")
+    surveys = {survey_of(draft.observer.name) for draft in drafts}
     for draft in open_to:
-        if mine := list(filter(draft.has_band, bands)):
+        # A band such as ztfg is for that telescope alone, if it takes part.
+        others = surveys - {"", survey_of(draft.observer.name)}
+        offered = [band for band in bands if split_band(band.value)[0] not in others]
+        if mine := list(filter(draft.has_band, offered)):
             draft.set_bands(mine, mine[0])
 
 

@@ -17,6 +17,7 @@ from .._core.quantities import is_date
 from .._core.text import shown
 from .._io.given import Given
 from .._io.schema import file_name, one_time, quantity_in, read, word
+from .._io.tables import without_naming
 from ..settings import SETTINGS, SWITCH, flag
 
 #: Each of these chooses the source model.
@@ -133,6 +134,7 @@ class Settings:
                 for text in set(_texts(layer.values[key])):
                     for name in (text, text.partition(":")[2]):
                         names.append(os.path.join(place.folder, os.path.expanduser(name)))
+            names = list(map(without_naming, names))
             found |= {Path(name).resolve() for name in names if os.path.isfile(name)}
         return found
 
@@ -161,8 +163,8 @@ def split_prefix(given: Given, names: Sequence[str]) -> tuple[str | None, Given]
 
 def refuse_prefix(given: Given, names: Sequence[str]) -> None:
     """Complain of what looks like a prefix, after `split_prefix` has found none."""
-    found = isinstance(given.value, str) and re.match(r"\s*([^\W\d][\w-]+):", given.value)
-    if found and not os.path.exists(file_name(given)):
+    found = isinstance(given.value, str) and re.match(r"\s*([^\W\d][\w-]+):(?!:)", given.value)
+    if found and not os.path.exists(without_naming(file_name(given))):
         raise given.error(
             f"the prefix {shown(found[1])} is not one of {', '.join(dict.fromkeys(names))}; "
             "correct it, or add that mission"

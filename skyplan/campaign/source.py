@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from astropy import units as u
@@ -14,6 +14,7 @@ from .._io.given import Given
 from .._io.schema import file_name, quantity_in, read
 from ..blocks import Block, read_block, read_blocks
 from ..observers.photometry.dust import dust_map
+from ..program import Program
 from ..settings import keys_for
 from ..sky import SkyMap
 from ..source import (
@@ -124,8 +125,10 @@ def warn_of_no_map(settings: Settings) -> None:
             _ignore(settings, key, "without a sky map")
 
 
-def blocks_of(settings: Settings) -> list[Block]:
+def blocks_of(settings: Settings, programs: Sequence[Program]) -> list[Block]:
     """The point targets, from files and from ``[[targets]]`` tables."""
+    # For a list with no exposure times: the shortest that every program would take.
+    shortest = max(program.setups[0].shortest_s for program in programs) * u.s
     blocks: list[Block] = []
     for given in settings["targets"].items() if "targets" in settings else ():
         if isinstance(given.value, Block):
@@ -133,5 +136,5 @@ def blocks_of(settings: Settings) -> list[Block]:
         elif isinstance(given.value, Mapping):
             blocks.append(read_block(given))
         else:
-            blocks += read_blocks(file_name(given))
+            blocks += read_blocks(file_name(given), shortest if shortest > 0 else None)
     return blocks

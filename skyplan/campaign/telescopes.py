@@ -9,6 +9,7 @@ from dataclasses import replace
 from .._core.text import shown
 from .._io.given import Given
 from .._io.schema import file_name, read
+from .._io.tables import without_naming
 from ..observers import FieldGrid, Observer
 from ..observers.presets import PRESETS, SKYGRIDS
 from ..observers.specs.observer import read_observer
@@ -68,7 +69,7 @@ class Telescopes:
         grids = SKYGRIDS.get(self._table(name).get("preset", "").lower(), {})
         if grid.lower() in grids:
             fields = grids[grid.lower()]()
-        elif os.path.isfile(file_name(skygrid)):
+        elif os.path.isfile(without_naming(file_name(skygrid))):
             fields = read(skygrid, FieldGrid)
         elif grid.lower() != GALAXIES:
             raise skygrid.unknown(f"file, or sky grid of {name},", [*grids, GALAXIES])

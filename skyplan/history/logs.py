@@ -10,16 +10,19 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
+from astropy.time import Time
 
+from .._core.bands import split_band
 from .._core.clock import to_clock
 from .._core.errors import InputError
 from .._core.vectors import separation_deg, unit_vectors
 from .._io.tables import UserTable
-from .._io.tables.headings import BAND, EXPTIME, TELESCOPE
+from .._io.tables.headings import BAND, EXPTIME, FIELD, TARGET, TELESCOPE
+from .._io.tables.naming import Naming
 from ..observers import GroundObserver, Observer
 from ..observers.presets import PRESETS
-from .failures import Failure
-from .telescopes import band_of, fields_at, find, grid_rows
+from .failures import ROUNDING_S, Failure
+from .telescopes import band_of, fields_at, fields_holding, find, grid_rows
 
 #: The arguments of `Observations`.
 Columns = dict[str, Any]
@@ -27,17 +30,18 @@ Columns = dict[str, Any]
 START = (
     *("start_time", "start", "obstime", "mjd", "mjd_obs", "obs_mjd", "jd", "obs_jd", "datetime"),
     *("timestamp", "time_obs", "time", "utc", "ut", "date_obs", "obs_date", "date"),
+    *("observation_start_mjd", "exp_mjd", "ut_start", "utc_start"),
 )
-FIELD = ("field_id", "field", "tile_id", "tile")
 DEPTH = (
     *("depth", "limmag", "limiting_magnitude", "limiting_mag", "maglim", "mag_limit"),
     *("diffmaglim", "five_sigma_depth", "m5"),
 )
 ROLL = ("roll", "pos_angle", "position_angle", "pa", "rot_sky_pos")
-_TARGET = ("target", "target_name", "object", "name")
+_TARGET = (*TARGET, "name")
 _CHIP = ("rcid", "qid", "quadrant", "quadrant_id", "ccdid", "ccd", "chip", "detector")
 _STATUS = ("status", "obs_status", "outcome")
 _DONE = ("completed", "complete", "done", "observed", "ok", "good", "success", "successful")
+_YES, _NO = ("1", "true", "yes"), ("0", "false", "no")
 _TO_DO = ("planned", "pending", "scheduled", "queued")
 _FAILED = (
     *("failed", "failure", "fail", "aborted", "cancelled", "canceled", "skipped", "missed"),
@@ -98,6 +102,7 @@ def _visit_rule(args: Mapping[str, Any]) -> dict[str, Any]:
 def _by_outcome(table: UserTable) -> tuple[UserTable, UserTable]:
     """The rows that were observed, and those that failed. Rows still to do are in neither."""
     status = np.strings.lower(table.text(*_STATUS, default="done"))
+    status = np.select([np.isin(status, _YES), np.isin(status, _NO)], ["done", "failed"], status)
     valid = np.isin(status, _DONE + _TO_DO + _FAILED)
     table.require(valid, *_STATUS, problem="is not a known status; write completed or failed")
     # The outcome may be a column of yes and no instead, named for either answer.
@@ -116,9 +121,10 @@ def failures(
         placed = table.given(*FIELD) | table.given("ra") | table.given("target_coord")
         start_s, look = np.full(len(table), np.nan), np.full((len(table), 3), np.nan)
         if timed.any():
-            start_s[timed] = to_clock(table[timed].times(*START))
+            start_s[timed] = to_clock(_starts(table[timed], observers))
         if placed.any():
-            look[placed] = unit_vectors(_positions(table[placed], labels[placed], observers))
+            coords = _positions(table[placed], labels[placed], observers, start_s[placed])
+            look[placed] = unit_vectors(coords)
         found = []
         for row, band in enumerate(table.text(*BAND, default="").tolist()):
             observer = observers[labels[row]]
@@ -157,17 +163,22 @@ def plan_arguments(table: UserTable) -> Mapping[str, Any]:
 def read_log(table: UserTable, known: Mapping[str, Observer]) -> Columns:
     """Read a log, in which a field's ID may stand for its position."""
     table.warn_of_misspellings(START, FIELD, DEPTH, ROLL, EXPTIME, BAND, TELESCOPE, _TARGET)
-    table, failed = _by_outcome(table)
+    table, failed = _by_outcome(_with_exptime(table))
+    if len(table):
+        table.heading(*START)  # Without times it is no log, which is the first thing to say.
+    table = _in_known_bands(table, known)
     depth = table.quantity(*DEPTH, unit=u.mag, default=np.nan).value
     plausible = np.isnan(depth) | ((depth > 0) & (depth < 40))
     table.require(plausible, *DEPTH, problem="is not a limiting magnitude; empty it if unknown")
     duration_s = table.quantity(*EXPTIME, unit=u.s, default=np.nan).value
     if np.any(neither := np.isnan(duration_s) & np.isnan(depth)):
-        raise InputError(f"{table.where(int(neither.argmax()))} has no exptime or depth; give one")
+        where = table.where(int(neither.argmax()))
+        raise InputError(f"{where} has no exptime or depth; add one, or {table.naming('exptime')}")
     bands, labels = table.text(*BAND, default=""), _telescope_labels(table, known)
     observers = _observers(table, labels, known)
     columns = _exposures(table, labels, observers, bands, duration_s)
-    columns |= {"depth": depth, "coords": _positions(table, labels, observers)}
+    coords = _positions(table, labels, observers, to_clock(columns["start"]))
+    columns |= {"depth": depth, "coords": coords}
     if len(table) > 1 and not np.any(columns["start"].mjd % 1):
         table.warn("it has dates but no times of day, so each is 00:00 UTC; add a time column")
     else:
@@ -180,10 +191,45 @@ def _telescope_labels(table: UserTable, known: Mapping[str, Observer]) -> np.nda
     labels = table.text(*TELESCOPE, default="")
     if not table.has(*TELESCOPE) and len(known) != 1:
         # A band such as ztfr names its telescope.
-        bands = np.strings.lower(table.text(*BAND, default=""))
-        for name in PRESETS:
-            labels = np.where(np.strings.startswith(bands, name), name, labels)
+        bands = table.text(*BAND, default="")
+        for band in np.unique(bands).tolist():
+            leading = (name for name in PRESETS if band.lower().startswith(name))
+            if (survey := split_band(band)[0] or next(leading, "")) in (*known, *PRESETS):
+                labels = np.where(bands == band, survey, labels)
     return labels
+
+
+def _with_exptime(table: UserTable) -> UserTable:
+    """DECam's night log has the start under ``ut``, and the exposure's length under ``time``."""
+    if table.has("ut", "utc") and table.has("time") and not table.has(*EXPTIME):
+        seconds = np.strings.replace(table.text("time"), ".", "")
+        if np.strings.isdigit(seconds).all() and np.all(table.numbers("time") < 10_000):
+            return table.named(Naming(assigned={"exptime": "time"}))
+    return table
+
+
+def _in_known_bands(table: UserTable, known: Mapping[str, Observer]) -> UserTable:
+    """Leave out the few rows that other programs made in filters that the observer lacks."""
+    bands, labels = table.text(*BAND, default=""), _telescope_labels(table, known)
+    lacking = np.zeros(len(table), bool)
+    for label, observer in _observers(table, labels, known).items():
+        for band in filter(None, np.unique(bands[labels == label]).tolist()):
+            try:
+                band_of(observer, band)
+            except InputError:
+                lacking |= (labels == label) & (bands == band)
+    if 2 * lacking.sum() >= len(table):
+        return table  # It is more likely the wrong observer, which is an error.
+    names = ", ".join(np.unique(bands[lacking]))[:80]
+    table.warn(f"left out, since the observer has no band {names}", lacking)
+    return table[~lacking]
+
+
+def _starts(table: UserTable, observers: Mapping[str, Observer]) -> Time:
+    observer = next(iter(observers.values())) if len(observers) == 1 else None
+    if isinstance(observer, GroundObserver):
+        return table.times(*START, longitude_deg=observer.site.lon.deg)
+    return table.times(*START)
 
 
 def _observers(
@@ -228,35 +274,52 @@ def _exposures(
         "field_id": np.where(table.given(*FIELD), table.text(*FIELD, default=""), ""),
         "roll_deg": roll_deg,
         "band": np.array([spelled[pair] for pair in pairs], str),
-        "start": table.times(*START),
+        "start": _starts(table, observers),
         "duration_s": np.nan_to_num(duration_s),
         "target": table.text(*_TARGET, default=""),
     }
 
 
-def _positions(table: UserTable, labels: np.ndarray, observers: Mapping[str, Observer]) -> SkyCoord:
+def _positions(
+    table: UserTable, labels: np.ndarray, observers: Mapping[str, Observer], start_s: np.ndarray
+) -> SkyCoord:
     """Where each row pointed: at its own position if it has one, or else at its field."""
-    if table.has(*_CHIP) and not table.has(*FIELD):
+    by_chip, placed = table.has(*_CHIP), table.given("ra") | table.given("dec")
+    if not (table.has(*FIELD) or by_chip):
+        return table.coords()
+    if not (table.has(*FIELD) or placed.all()):
         raise InputError(
             f"{table.name} has a row for each chip, but no field_id to say where the telescope "
-            "pointed; add one, or keep a row for each exposure and drop the column of chips"
+            f"pointed; add one, or {table.naming('field_id')}"
         )
-    if not table.has(*FIELD):
-        return table.coords()
-    # The position in a chip's row is that of the chip.
-    placed = (table.given("ra") | table.given("dec")) & (not table.has(*_CHIP))
-    ra, dec = np.empty((2, len(table)))
+    ra, dec = np.zeros((2, len(table)))
     if placed.any():
         coords = table[placed].coords()
         ra[placed], dec[placed] = coords.ra.deg, coords.dec.deg
+    look, ids = unit_vectors(SkyCoord(ra, dec, unit="deg")), table.text(*FIELD, default="")
+    # The position in a chip's row is that of the chip.
+    at_field = ~placed | by_chip
+    elsewhere = np.zeros(len(table), bool)
     for label, observer in observers.items():
-        rows = ~placed & (labels == label)
-        found = grid_rows(observer, table.text(*FIELD)[rows])
+        mine = labels == label
+        field = np.where(mine, grid_rows(observer, ids), -1)
+        if observer.fields is not None and observer.footprint is not None:
+            offset_deg = separation_deg(look, unit_vectors(observer.fields.coords)[field])
+            elsewhere |= placed & (field >= 0) & (offset_deg > observer.footprint.radius.value)
+        astray = mine & placed & (elsewhere | (field < 0))
+        if by_chip and astray.any():
+            astray = mine & placed & (astray | np.isin(start_s, start_s[astray]))
+            field[astray] = fields_holding(observer, look[astray], start_s[astray])
+            problem = (
+                f"is of a chip that is not in its field, nor in just one field of {observer.name}"
+            )
+            table.require(~astray | (field >= 0), "ra", problem=f"{problem}; correct the field_id")
         problem = f"is not a field of {observer.name}; give ra and dec, or the right grid"
-        table[rows].require(found >= 0, *FIELD, problem=problem)
-        if rows.any() and observer.fields is not None:
-            centers = observer.fields.coords[found]
+        table.require(~(mine & at_field) | (field >= 0), *FIELD, problem=problem)
+        if observer.fields is not None and (rows := mine & at_field).any():
+            centers = observer.fields.coords[field[rows]]
             ra[rows], dec[rows] = centers.ra.deg, centers.dec.deg
+    table.warn("the field is not at the row's position, so the position is used", elsewhere)
     return SkyCoord(ra, dec, unit="deg")
 
 
@@ -279,7 +342,8 @@ def own_names(columns: Columns) -> Columns:
 def _merged(table: UserTable, columns: Columns) -> Columns:
     """Make one exposure, at their median depth, of the rows that its chips have."""
     coords, start_ms = columns["coords"], np.round(1e3 * to_clock(columns["start"]))
-    keys = (columns["observer"], columns["band"], start_ms, coords.ra.deg, coords.dec.deg)
+    keys = [columns[name] for name in ("observer", "band", "duration_s")]
+    keys += [start_ms, coords.ra.deg, coords.dec.deg]
     groups: dict[tuple[Any, ...], list[int]] = {}
     for row, same in enumerate(zip(*(key.tolist() for key in keys), strict=True)):
         groups.setdefault(same, []).append(row)
@@ -292,4 +356,20 @@ def _merged(table: UserTable, columns: Columns) -> Columns:
         if np.isfinite(depth[rows]).any():
             depth[rows[0]] = np.nanmedian(depth[rows])
     first = np.array([rows[0] for rows in groups.values()], int)
-    return {name: v if name == "observers" else v[first] for name, v in columns.items()}
+    merged = {name: v if name == "observers" else v[first] for name, v in columns.items()}
+    _warn_of_overlaps(table[first], merged)
+    return merged
+
+
+def _warn_of_overlaps(table: UserTable, columns: Columns) -> None:
+    """Name the exposures that begin while their telescope is still exposing somewhere else."""
+    start_s, look = to_clock(columns["start"]), unit_vectors(columns["coords"])
+    order = np.lexsort([start_s, columns["observer"]])
+    before, after = order[:-1], order[1:]
+    overlaps = np.zeros(len(table), bool)
+    overlaps[after] = (
+        (columns["observer"][after] == columns["observer"][before])
+        & (start_s[after] < start_s[before] + columns["duration_s"][before] - ROUNDING_S)
+        & (separation_deg(look[after], look[before]) > 0.1)
+    )
+    table.warn("it begins before the last exposure ends; check the unit of exptime", overlaps)

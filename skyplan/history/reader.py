@@ -12,7 +12,8 @@ from astropy.table import Table
 from .._core.errors import InputError
 from .._core.types import PathLike
 from .._io.tables import UserTable, read_table
-from .._io.tables.headings import BAND, EXPTIME
+from .._io.tables.headings import BAND, EXPTIME, FIELD
+from .._io.tables.naming import split_naming
 from .._io.tables.reading import LIMIT_MB, from_bytes
 from .._io.tables.text import decode, read_bytes
 from ..observers import Observer
@@ -36,12 +37,13 @@ def read_exposures(source: PathLike | Table, observer: Observers | None) -> logs
     return logs.read_log(table, known)
 
 
-def _read_file(path: str) -> UserTable:
+def _read_file(source: str) -> UserTable:
+    path, naming = split_naming(source)
     data = read_bytes(path, LIMIT_MB)
     # Dropping all but ASCII shows how the text begins in any encoding.
     if _JSON.match(data[:2000].replace(b"\0", b"").decode("ascii", "ignore")):
         return treasuremap.from_json(decode(data, path), path)
-    return from_bytes(data, path, [logs.START, logs.FIELD, logs.DEPTH, EXPTIME, BAND])
+    return from_bytes(data, path, [logs.START, FIELD, logs.DEPTH, EXPTIME, BAND], naming)
 
 
 def _recorded(table: UserTable, known: dict[str, Observer], folder: Path) -> dict[str, Observer]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
@@ -9,6 +10,7 @@ import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
+from .._core.bands import is_anothers, survey_of
 from .._core.errors import InputError
 from .._core.vectors import separation_deg, unit_vectors
 from .._io.tables.headings import key
@@ -20,8 +22,8 @@ from ..recipe import BAND_JOINER
 Observers = Observer | str | Sequence[Observer | str] | Mapping[str, Observer | str]
 
 _PRESETS = {key(name): preset for name, preset in PRESETS.items()}
-# ZTF's archive writes zg, zr and zi.
-_BAND_PREFIXES = {"ztf": ("ztf", "z"), "rubin": ("rubin", "lsst"), "decam": ("decam", "des")}
+# ZTF's own tables number its filters.
+_NUMBERED_BANDS = {"ztf": {"1": "g", "2": "r", "3": "i"}}
 #: A pointing this near a field's centre, in radii of the footprint, is a visit to that field.
 _SAME_FIELD = 0.02
 
@@ -61,10 +63,11 @@ def band_of(observer: Observer, label: str) -> str:
         return BAND_JOINER.join(camera.bands)
     if BAND_JOINER in label and camera.simultaneous:
         return BAND_JOINER.join(camera.band(part) for part in label.split(BAND_JOINER))
-    for prefix in ("", *_BAND_PREFIXES.get(observer.name, [observer.name.lower()])):
-        if label.lower().startswith(prefix):
-            with suppress(InputError):
-                return camera.band(label[len(prefix) :].lstrip(" _-.:/"))
+    name = _NUMBERED_BANDS.get(survey_of(observer.name), {}).get(label, label)
+    unprefixed = re.sub(rf"^{re.escape(observer.name)}[ _.:/-]*", "", name, flags=re.IGNORECASE)
+    for spelling in () if is_anothers(name, observer.name) else (name, unprefixed):
+        with suppress(InputError):
+            return camera.band(spelling)
     raise InputError(f"{observer.name} has no band {label[:40]!r}; use {', '.join(camera.bands)}")
 
 
@@ -72,11 +75,39 @@ def grid_rows(observer: Observer, ids: np.ndarray) -> np.ndarray:
     """Where each of `ids` is in the observer's grid; -1 if it is not."""
     if observer.fields is None:
         return np.full(len(ids), -1)
-    rows = {str(name): row for row, name in enumerate(observer.fields.ids.tolist())}
-    # ZTF pads its IDs with zeros.
-    padded = observer.fields.ids.dtype.kind != "U"
-    names = [name.lstrip("0") or name[:1] if padded else name for name in ids.tolist()]
-    return np.array([rows.get(name, -1) for name in names], int)
+    own = observer.fields.ids.astype(str).tolist()
+    # Numbers may be padded with zeros on either side, as ZTF's are. An exact match comes first.
+    rows = {_unpadded(name): row for row, name in enumerate(own)}
+    rows |= {name: row for row, name in enumerate(own)}
+    return np.array([rows.get(name, rows.get(_unpadded(name), -1)) for name in ids.tolist()], int)
+
+
+def _unpadded(name: str) -> str:
+    return name.lstrip("0") or "0" if name.isdigit() else name
+
+
+def fields_holding(observer: Observer, chips: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """For the unit vector of each chip, the field that holds all the chips of its `exposure`.
+
+    The result is a row of the grid, or -1 unless there is just one such field.
+    """
+    from scipy.sparse import csr_array
+    from scipy.spatial import cKDTree
+
+    if observer.fields is None or observer.footprint is None:
+        return np.full(len(chips), -1)
+    _, exposure, sizes = np.unique(exposure, return_inverse=True, return_counts=True)
+    chord = 2 * np.sin(observer.footprint.radius.to_value(u.rad) / 2)
+    tree = cKDTree(chips)
+    near = np.flatnonzero(tree.query(unit_vectors(observer.fields.coords))[0] < chord)
+    cover = observer.footprint.cover(observer.fields.coords[near], 0 * u.deg, tree)
+    members = csr_array((np.ones(len(chips)), (np.arange(len(chips)), exposure)))
+    held = (cover.astype(float) @ members).tocoo()
+    whole = held.data == sizes[held.col]
+    found = np.full(len(sizes), -1)
+    found[held.col[whole]] = near[held.row[whole]]
+    found[np.bincount(held.col[whole], minlength=len(sizes)) > 1] = -1
+    return found[exposure]
 
 
 def fields_at(observer: Observer, coords: SkyCoord, ids: np.ndarray) -> np.ndarray:

@@ -57,6 +57,11 @@ def from_json(text: str, name: str) -> UserTable:
         raise InputError(f"{name} is not valid JSON ({error}); download it again") from None
     if not isinstance(pointings, list) or not all(isinstance(p, dict) for p in pointings):
         raise InputError(f"{name} is JSON, but not from Treasure Map; give a list of pointings")
+    if pointings and not any("instrumentid" in map(key, pointing) for pointing in pointings):
+        raise InputError(
+            f"{name} is JSON with no instrumentid, so it is not from Treasure Map; "
+            "a queue does not say what was observed and when, so give the night's log"
+        )
     columns: dict[str, list[str]] = {column: [] for column in _KEYS}
     for number, pointing in enumerate(pointings, 1):
         values = {key(column): value for column, value in pointing.items()}

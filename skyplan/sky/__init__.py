@@ -3,5 +3,6 @@
 from .catalog import GalaxyCatalog
 from .description import skymap_from
 from .galaxies import GalaxyMap
+from .localization import Alert
 from .samples import Samples
-from .skymap import SkyMap
+from .skymap import Notice, SkyMap, read_notice

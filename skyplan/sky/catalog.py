@@ -58,7 +58,7 @@ class GalaxyCatalog:
         source
             A path or an astropy Table.
         """
-        from .._io.tables import read_table
+        from .._io.tables import read_table, without_naming
 
         table = read_table(source, ["ra", "dec", DISTANCE + REDSHIFT])
         if not len(table):
@@ -70,8 +70,9 @@ class GalaxyCatalog:
         columns = _names(table), table.coords(), _distances_mpc(table) * u.Mpc, weight
         if not isinstance(source, str | os.PathLike):
             return cls(*columns)
-        path = Path(os.path.expanduser(source)).resolve()
-        return cls(*columns, str(path), file_digest(path))
+        file = without_naming(source)
+        path = Path(os.path.expanduser(file)).resolve()
+        return cls(*columns, f"{path}{os.fspath(source).removeprefix(file)}", file_digest(path))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -84,6 +85,7 @@ def _names(table: UserTable) -> NDArray:
     """Names become field IDs, so a missing or repeated one is told apart by its row number."""
     names, seen = table.text(*NAME, default="").tolist(), {""}
     for row, name in enumerate(names):
+        name = name.replace("\xa0", " ")  # As pasted from a web page.
         while name in seen:
             name = f"{name or 'galaxy'} #{row + 1}"
         names[row] = name

@@ -72,6 +72,10 @@ class Cells:
     def normalized(self) -> Cells:
         return replace(self, probability=self.probability / self.probability.sum())
 
+    def at_distance(self, mean_mpc: float, stdev_mpc: float) -> Cells:
+        """The same cells, all at one distance."""
+        return replace(self, distance=np.broadcast_to([[mean_mpc], [stdev_mpc]], (2, len(self))))
+
     def at(self, xyz: NDArray) -> tuple[NDArray, NDArray]:
         """The probability per square degree and the distance moments in each direction."""
         place = healpix.locate(xyz)

@@ -10,6 +10,7 @@ from astropy.coordinates import SkyCoord
 
 from .._core.errors import InputError
 from .._core.types import Description, PathLike
+from .._io.tables import without_naming
 from .reader import file_digest
 from .skymap import SkyMap
 
@@ -47,15 +48,15 @@ def _localization(description: Description, folder: PathLike) -> SkyMap:
     return SkyMap.ellipse(SkyCoord(ra, dec), *shape, level=description["level"])
 
 
-def _find(record: Description, folder: PathLike, what: str) -> Path:
+def _find(record: Description, folder: PathLike, what: str) -> str:
     if "path" not in record:
         raise InputError(f"the {what} was made in memory, not read from a file; give it again")
-    path = Path(record["path"])
+    path = Path(file := without_naming(record["path"]))
     try:
         found = [p for p in (path, Path(folder, path.name), BUNDLED / path.name) if p.is_file()]
         for candidate in found:
             if file_digest(candidate) == record["digest"]:
-                return candidate
+                return f"{candidate}{record['path'].removeprefix(file)}"
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
     if found:

@@ -2,21 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from astropy.time import Time
 
 from .cells import Cells
 
+_STAGES = ("earlywarning", "preliminary", "initial", "subsequent", "update", "retraction")
+_YEAR_S = 365.25 * 86400
+
 
 @dataclass(frozen=True)
 class Alert:
-    """What a notice says of its event.
+    """What a notice says of its event. What it leaves unsaid is empty, zero or None.
 
     Attributes
     ----------
     name
-        What people call the event, such as ``S190425z``.
+        What people call the event, such as ``S190425z`` or ``GRB 230220A``.
+    event_id
+        The same in all of one sender's notices of the event, even if a later one renames it.
+    kind
+        "GW", "GRB", "X-ray transient", "neutrino" or "FRB".
+    alert_type
+        In lower case, such as "earlywarning", "preliminary", "initial" or "update".
+    record_number, issued
+        The sender's count of its notices of the event, and when it sent this one (ISO, UTC).
+    far_hz
+        The false-alarm rate.
+    classification, properties
+        Probabilities by name, such as ``BNS`` and ``HasRemnant``.
     is_test
         Whether it is a mock, a test or an injection.
     is_retraction
@@ -26,9 +42,34 @@ class Alert:
     """
 
     name: str
+    event_id: str = ""
+    kind: str = ""
+    alert_type: str = ""
+    record_number: int = 0
+    issued: str = ""
+    far_hz: float | None = None
+    classification: Mapping[str, float] = field(default_factory=dict, hash=False)
+    properties: Mapping[str, float] = field(default_factory=dict, hash=False)
     is_test: bool = False
     is_retraction: bool = False
     doubts: tuple[str, ...] = ()
+
+    @property
+    def order(self) -> tuple[int, str, int]:
+        """Sorts the notices of one event from the first to the latest."""
+        stage = _STAGES.index(self.alert_type) if self.alert_type in _STAGES else 0
+        return self.record_number, self.issued, stage
+
+    def __str__(self) -> str:
+        parts = [f"{self.kind} notice".lstrip() + (self.alert_type and f" ({self.alert_type})")]
+        likeliest = sorted(self.classification.items(), key=lambda item: -item[1])[:3]
+        parts += [f"{name} {chance:.0%}" for name, chance in likeliest if chance >= 0.05]
+        if self.far_hz is not None and (per_year := self.far_hz * _YEAR_S) > 0:
+            rate = (
+                f"{per_year:,.0f} a year" if per_year > 0.5 else f"1 in {1 / per_year:,.0f} years"
+            )
+            parts.append(f"false alarms {rate}")
+        return ", ".join(parts)
 
 
 @dataclass(frozen=True)

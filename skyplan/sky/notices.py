@@ -1,10 +1,12 @@
-"""Notices in JSON and Avro, and what notices of every format have in common."""
+"""IGWN notices, and what notices of every format have in common."""
 
 from __future__ import annotations
 
 import base64
+import math
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +14,20 @@ from astropy.time import Time
 
 from .._core.errors import InputError
 from .._core.quantities import as_time
+from .._core.text import parse_date
 from .localization import Alert, Localization
 from .shapes import Ellipse, gaussian_mixture
 
+MapReader = Callable[[bytes], Localization]
+
+# What each sender reports. The first pattern that matches its name applies.
+KINDS = {
+    "GW": "gwnet|lvc#",
+    "neutrino": "neutrino|icecube|km3net|super_?k|snews",
+    "FRB": "frb|chime|dsa110",
+    "X-ray transient": "einstein|wxt|maxi",
+    "GRB": "fermi|gbm|swift|bat|svom|eclairs|integral|agile|gecam|calet|burstcube|glowbug|hawc",
+}
 # The weights and standard deviations (deg) of the core and the tail of Fermi GBM's systematic
 # error, from Connaughton et al. (2015), ApJS 216, 32. They apply to each axis, as in GBM's tools.
 GBM_SYSTEMATIC = ((0.9, 3.7), (0.1, 14.0))
@@ -26,10 +39,36 @@ def text_of(value: object) -> str:
     return " ".join(value.split())[:200] if isinstance(value, str) else ""
 
 
+def number_of(value: object) -> float | None:
+    """A finite number, which may be written as text; None for anything else."""
+    if isinstance(value, int | float | str) and not isinstance(value, bool):
+        with suppress(OverflowError, ValueError):
+            return number if math.isfinite(number := float(value)) else None
+    return None
+
+
+def table_of(value: object) -> Mapping[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def numbers_in(table: object) -> dict[str, float]:
+    pairs = ((text_of(key), number_of(value)) for key, value in table_of(table).items())
+    return {key: number for key, number in pairs if number is not None}
+
+
 def time_of(text: object) -> Time | None:
-    if text is None:
-        return None
-    return as_time(text_of(text).removesuffix("+00:00"), "the notice's event time")
+    return None if text is None else as_time(text_of(text), "the notice's event time")
+
+
+def issue_time(text: object) -> str:
+    """ISO text that sorts by time. A notice is of use without it, so what is garbled is empty."""
+    with suppress(ValueError):
+        return parse_date(text_of(text)) or ""
+    return ""
+
+
+def kind_of(sender: str) -> str:
+    return next((kind for kind, names in KINDS.items() if re.search(names, sender.lower())), "")
 
 
 def is_mock_superevent(name: str) -> bool:
@@ -37,9 +76,9 @@ def is_mock_superevent(name: str) -> bool:
     return re.fullmatch(r"[MT]S\d{6}[a-z]+", name) is not None
 
 
-def gw_doubts(significant: bool, terrestrial: object) -> tuple[str, ...]:
+def gw_doubts(significant: bool, classification: Mapping[str, float]) -> tuple[str, ...]:
     doubts = [] if significant else ["it is of low significance"]
-    if isinstance(terrestrial, int | float) and terrestrial > 0.5:
+    if (terrestrial := classification.get("Terrestrial", 0)) > 0.5:
         doubts.append(f"it is {terrestrial:.0%} likely to be terrestrial")
     return tuple(doubts)
 
@@ -52,35 +91,43 @@ def with_gbm_systematic(found: Localization, circle: Ellipse, automated: bool) -
     return replace(found, cells=cells, notes=(note,))
 
 
-def _table(value: object) -> Mapping[str, Any]:
-    return value if isinstance(value, dict) else {}
+def embedded_map(data: object, read_map: MapReader) -> Localization:
+    """A FITS file that a notice holds, as bytes or in base64."""
+    if not isinstance(data, bytes):
+        try:
+            data = base64.b64decode(str(data))
+        except ValueError:
+            raise InputError("the sky map in this notice is not valid base64") from None
+    return read_map(data)
 
 
-def _embedded(data: object, read_map: Callable[[bytes], Localization]) -> Localization:
-    try:
-        return read_map(data if isinstance(data, bytes) else base64.b64decode(str(data)))
-    except InputError:
-        raise
-    except ValueError:
-        raise InputError("the sky map in this notice is not valid base64") from None
-
-
-def read_igwn(notice: object, read_map: Callable[[bytes], Localization]) -> Localization:
+def read_igwn(notice: object, read_map: MapReader) -> Localization:
     """A decoded IGWN notice. Its map is the one combined with a coincident event, if any."""
     if not isinstance(notice, dict) or not {"alert_type", "event"} & notice.keys():
-        raise InputError("not an IGWN notice or a MOC: it has no alert_type or event")
-    name, event = text_of(notice.get("superevent_id")), _table(notice.get("event"))
-    terrestrial = _table(event.get("classification")).get("Terrestrial")
+        raise InputError("not a notice or a MOC: it has no alert_type, event or trigger_time")
+    name, event = text_of(notice.get("superevent_id")), table_of(notice.get("event"))
+    alert_type = text_of(notice.get("alert_type")).lower().replace("_", "")
+    classification = numbers_in(event.get("classification"))
     alert = Alert(
         name,
+        event_id=name,
+        kind="GW",
+        alert_type=alert_type,
+        issued=issue_time(notice.get("time_created")),
+        far_hz=number_of(event.get("far")),
+        classification=classification,
+        properties=numbers_in(event.get("properties")),
         is_test=is_mock_superevent(name) or event.get("search") == "MDC",
-        is_retraction=text_of(notice.get("alert_type")).lower() == "retraction",
-        doubts=gw_doubts(event.get("significant") is not False, terrestrial),
+        is_retraction=alert_type == "retraction",
+        doubts=gw_doubts(event.get("significant") is not False, classification),
     )
-    data = _table(notice.get("external_coinc")).get("combined_skymap") or event.get("skymap")
-    if alert.is_retraction or not data:
+    if alert.is_retraction:
+        return Localization(name=name, alert=alert)
+    time = time_of(event.get("time"))
+    data = table_of(notice.get("external_coinc")).get("combined_skymap") or event.get("skymap")
+    if not data:
         why = "this notice has no sky map in event.skymap; give the map's FITS file"
-        return Localization(name=name, alert=alert, why_no_map=why)
-    found, time = _embedded(data, read_map), time_of(event.get("time"))
+        return Localization(None, time, name, alert, why)
+    found = embedded_map(data, read_map)
     time = found.event_time if time is None else time
     return Localization(found.cells, time, name or found.name, alert)

@@ -15,7 +15,7 @@ from typing import IO, cast
 import numpy as np
 
 from .._core.errors import InputError
-from . import healpix, pixels
+from . import gcn, healpix, pixels
 from .avro import decode_avro
 from .fitsmap import read_fits
 from .fitstable import MOST_BYTES
@@ -27,9 +27,11 @@ MOST_NOTICE_BYTES = 32 << 20
 FITS_MAGIC = b"SIMPLE  ="
 
 
-def read_localization(path: Path) -> Localization:
-    """Read any supported file. Errors name the file and the cause."""
+def read_localization(path: Path | bytes) -> Localization:
+    """Read any supported file, or its content. Errors name the file and the cause."""
     try:
+        if isinstance(path, bytes):
+            return _read_stream(io.BytesIO(path))
         if not path.is_file():
             if re.match(r"\w{2,}:/", str(path)):
                 raise InputError("skyplan does not download; fetch the file and give its path")
@@ -46,7 +48,7 @@ def read_localization(path: Path) -> Localization:
         cause = error.strerror or str(error)
     except InputError as error:
         cause = str(error)
-    raise InputError(f"{path}: {cause}")
+    raise InputError(cause if isinstance(path, bytes) else f"{path}: {cause}")
 
 
 def file_digest(path: Path) -> str:
@@ -91,10 +93,14 @@ def _read_stream(stream: IO[bytes]) -> Localization:
         value = _decode_json(text)
         if isinstance(value, dict) and value and all(key.isdecimal() for key in value):
             return _read_text_moc(_json_moc_as_text(value))
+        if isinstance(value, dict) and gcn.KEYS & value.keys() and "superevent_id" not in value:
+            return gcn.read_gcn(value, _read_embedded)
         return read_igwn(value, _read_embedded)
     if re.match(r"s?\d{1,2}/[\d\s]", text):
         return _read_text_moc(text.removeprefix("s"))
-    raise InputError("not a sky map; give a HEALPix FITS file, a MOC, an IGWN notice or a VOEvent")
+    raise InputError(
+        "not a sky map; give a HEALPix FITS file, a MOC, or a notice in JSON, Avro or XML"
+    )
 
 
 def _decode_json(text: str) -> object:

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from astropy import units as u
@@ -25,7 +25,7 @@ from . import healpix, pixels
 from .cells import MOST_SAMPLES, Cells
 from .distances import ansatz_to_moments, modulus_moments
 from .fitsmap import write_fits
-from .localization import Localization
+from .localization import Alert, Localization
 from .reader import file_digest, read_localization
 from .samples import Samples
 from .shapes import Ellipse, gaussian_mixture
@@ -58,6 +58,8 @@ class SkyMap:
         The SHA-256 of that file, or of the values that the map was made from.
     notes
         What a reader of the plan should know of the map, such as an error that was added to it.
+    alert
+        What the notice that carried the map says of its event; None if there was no notice.
     """
 
     cells: Cells
@@ -67,12 +69,13 @@ class SkyMap:
     path: str | None = None
     _recipe: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    alert: Alert | None = None
 
     @staticmethod
     def read(
         path: PathLike, event_time: Instant | None = None, distance: Distance | None = None
     ) -> SkyMap:
-        """Read a HEALPix FITS map, a MOC, an IGWN notice or a VOEvent.
+        """Read a HEALPix FITS map, a MOC, or a notice: IGWN's, GCN's JSON or a VOEvent.
 
         Parameters
         ----------
@@ -85,16 +88,13 @@ class SkyMap:
         """
         file = Path(os.path.expanduser(path))
         found = read_localization(file)
-        name = found.name or file.name.split(".")[0]
         if found.alert is not None and found.alert.is_retraction:
+            name = found.name or "its event"
             raise InputError(f"{file}: this notice is a retraction of {name}: nothing to follow up")
-        if found.cells is None:
+        if (skymap := _map_in(found, file)) is None:
             raise InputError(f"{file}: {found.why_no_map}")
-        cautions = _cautions(found)
-        for caution in cautions:
-            warnings.warn(f"{name}: {caution}", SkyplanWarning, stacklevel=2)
-        origin = file_digest(file), found.event_time, str(file.resolve()), {"kind": "file"}
-        skymap = SkyMap(found.cells, name, *origin, notes=(*cautions, *found.notes))
+        for caution in _cautions(found):
+            warnings.warn(f"{skymap.name}: {caution}", SkyplanWarning, stacklevel=2)
         return skymap._given(event_time, distance)
 
     @staticmethod
@@ -251,9 +251,8 @@ class SkyMap:
         ]
         if moments[0] <= 0 or moments[1] < 0:
             raise InputError("a distance must be positive, and its standard deviation not negative")
-        distance = np.broadcast_to(np.c_[moments], (2, len(self.cells)))
         recipe = self._recipe | {"distance_mpc": moments}
-        return replace(self, cells=replace(self.cells, distance=distance), _recipe=recipe)
+        return replace(self, cells=self.cells.at_distance(*moments), _recipe=recipe)
 
     def weighted_by(
         self, catalog: GalaxyCatalog | Table | PathLike, completeness: float
@@ -367,6 +366,42 @@ class SkyMap:
     def __repr__(self) -> str:
         kind = "3D" if self.has_distance else "2D"
         return f"<SkyMap {self.name}: {kind}, 90% in {self.area().value:.5g} deg2>"
+
+
+class Notice(NamedTuple):
+    """A notice as read. `skymap` is None for a retraction, or else as `why_no_map` says."""
+
+    alert: Alert
+    skymap: SkyMap | None
+    event_time: Time | None
+    why_no_map: str
+
+
+def read_notice(source: PathLike | bytes) -> Notice:
+    """Read a notice of any stream from its file or its bytes. Only a damaged one is an error.
+
+    It gives no warnings: they are in the alert, and in the map's notes. A plan can be checked
+    later only if its map came from a file.
+    """
+    source = source if isinstance(source, bytes) else Path(os.path.expanduser(source))
+    found = read_localization(source)
+    if found.alert is None:
+        raise InputError("this is a sky map, not a notice; open it with SkyMap.read")
+    why_no_map = "it is a retraction" if found.alert.is_retraction else found.why_no_map
+    return Notice(found.alert, _map_in(found, source), found.event_time, why_no_map)
+
+
+def _map_in(found: Localization, source: Path | bytes) -> SkyMap | None:
+    if found.cells is None:
+        return None
+    if isinstance(source, bytes):
+        name, digest, path = "notice", hashlib.sha256(source).hexdigest(), None
+    else:
+        name, digest, path = source.name.split(".")[0], file_digest(source), str(source.resolve())
+    origin = [] if found.alert is None else [str(found.alert)]
+    notes = (*origin, *_cautions(found), *found.notes)
+    name, recipe = found.name or name, {"kind": "file"}
+    return SkyMap(found.cells, name, digest, found.event_time, path, recipe, notes, found.alert)
 
 
 def _cautions(found: Localization) -> list[str]:

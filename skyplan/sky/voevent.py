@@ -13,7 +13,17 @@ from astropy.time import Time
 from .._core.errors import InputError
 from .._core.quantities import offline
 from .localization import Alert, Localization
-from .notices import gw_doubts, is_mock_superevent, text_of, time_of, with_gbm_systematic
+from .notices import (
+    gw_doubts,
+    is_mock_superevent,
+    issue_time,
+    kind_of,
+    number_of,
+    numbers_in,
+    text_of,
+    time_of,
+    with_gbm_systematic,
+)
 from .shapes import Ellipse, gaussian_mixture
 
 MOST_XML_BYTES = 1 << 20
@@ -106,38 +116,50 @@ def read_voevent(text: str) -> Localization:
 
 
 def _alert(root: Element, params: Mapping[str, str]) -> Alert:
-    stream = text_of(root.get("ivorn")).rpartition("#")[2]
-    names = (params.get(key) for key in ("graceid", "trigid", "burst_id"))
-    name = next(filter(None, names), stream)
+    ivorn = text_of(root.get("ivorn"))
+    stream = ivorn.rpartition("#")[2]
+    names = (params.get(key) for key in ("graceid", "trigid", "burst_id", "amon_id"))
+    name = next(filter(None, names), re.sub(r"^(sb\d+)_.*", r"\1", stream))
     true = {key for key, value in params.items() if value.lower() in ("true", "1", "yes")}
     cited = [citation.get("cite", "") for citation in root.iter("EventIVORN")]
     labels = " ".join([params.get("alerttype", ""), stream, *cited]).lower()
 
+    classification = _group(root, "classification")
     doubts = [doubt for key, doubt in DOUBTFUL.items() if key in true]
     if local := GBM_LOCAL_CLASSES.get(params.get("most_likely_index", "")):
         doubts.append(f"it is classed as {local}")
-    doubts += gw_doubts(params.get("significant") != "0", _number(params.get("terrestrial")))
+    doubts += gw_doubts(params.get("significant") != "0", classification)
     is_test = root.get("role", "").lower() == "test" or "test" in stream.lower().split("_")
     return Alert(
         name,
+        event_id=name,
+        kind=kind_of(ivorn),
+        alert_type=params.get("alerttype", "").lower(),
+        # Their serial numbers start again for each type of notice, so the date gives the order.
+        issued=issue_time(root.findtext("Who/Date")),
+        far_hz=number_of(params.get("far")) if "graceid" in params else None,
+        classification=classification,
+        properties=_group(root, "properties"),
         is_test=is_test or is_mock_superevent(name) or not true.isdisjoint(TEST),
         is_retraction="retract" in labels or not true.isdisjoint(DISOWNED),
         doubts=tuple(dict.fromkeys(doubts)),
     )
 
 
-def _number(text: str | None) -> float | None:
-    try:
-        return float(text or "")
-    except ValueError:
-        return None
+def _group(root: Element, name: str) -> dict[str, float]:
+    for group in root.iter("Group"):
+        if name in (group.get("type", "").lower(), group.get("name", "").lower()):
+            return numbers_in({p.get("name"): p.get("value") for p in group.iter("Param")})
+    return {}
 
 
 @offline()
 def _event_time(where: Element) -> Time | None:
     system = text_of(where.get("coord_system_id", "UTC-ICRS")).upper()
-    scale, frame, *_ = *system.split("-"), ""
-    if frame not in ("FK5", "ICRS") or scale not in ("UTC", "TT", "TDB", "GPS"):
+    # Senders put the time scale and the frame in either order.
+    parts = set(system.split("-"))
+    scale = min(parts & {"UTC", "TT", "TDB", "GPS"}, default="")
+    if not (scale and parts & {"FK5", "ICRS", "J2000"}):
         raise InputError(f"its coordinate system, {system}, is not supported")
     time = time_of(where.findtext(".//ISOTime"))
     if time is None or scale == "UTC":

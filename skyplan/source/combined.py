@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.bands import closest_bands, split_band, survey_of
 from .._core.errors import InputError
 from .brightness import Band, Brightness
 from .luminosity import Luminosity, as_weights
@@ -19,9 +20,12 @@ def band_key(name: str) -> str:
 
 
 def match_band(band: Band, names: Collection[str]) -> str | None:
-    """The one of `names` that means `band`; "ztf:r" wins over "r"."""
+    """The one of `names` that means `band`; "ztf:r" wins over "ztfr", "r" and "sdss_r" in turn."""
     by_key = {band_key(name): name for name in names}
-    return by_key.get(band_key(str(band))) or by_key.get(band_key(band.name))
+    own = survey_of(band.observer), split_band(band.name)[1]
+    named = [name for name in names if own[0] and split_band(name) == own]
+    alike = named or closest_bands(band.name, names)
+    return by_key.get(band_key(str(band))) or next(iter(alike), None)
 
 
 def require_distinct(names: Iterable[str]) -> None:

@@ -5,19 +5,20 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 from astropy import units as u
 from astropy.table import Table
 from numpy.typing import NDArray
 
-from .._core.bands import AB_MINUS_VEGA
+from .._core.bands import AB_MINUS_VEGA, split_band
 from .._core.checks import positive_quantity
 from .._core.errors import InputError
 from .._core.quantities import as_time, offline
 from .._core.types import Instant, PathLike, QuantityLike
 from .._io.tables import UserTable, read_table
-from .._io.tables.headings import Heading, key, matches
+from .._io.tables.headings import BAND, Heading, key, matches
 
 AGE = ("age", "phase", "days", "time", "t")
 DATE = ("mjd", "jd", "date", "utc")
@@ -27,7 +28,6 @@ ERROR = (
     *("sigma_mag", "sigmapsf", "error", "err", "uncertainty"),
 )
 FLUX_ERROR = ("flux_err", "flux_error", "e_flux", "flux_unc")
-BAND = ("band", "bandpass", "filter")
 SCATTER = ("scatter", "stdev")
 SYSTEM = ("magsys", "system", "mag_system", "magnitude_system", "phot_system", "photsys", "zpsys")
 LIMIT_FLAG = ("upper_limit", "is_upper_limit", "is_limit", "limit", "ul", "non_detection")
@@ -73,12 +73,20 @@ def read_points(
     weight = table.numbers(*WEIGHT, default=np.nan)
     labels = _model_labels(table, parameters)
 
+    points = np.rec.fromarrays([labels[row], band, age.value[row]])
+    if len(points) >= 2 * len(np.unique(points)):
+        table.warn(
+            f"its ages repeat and are averaged; if it has several models, {table.naming('model')}"
+        )
+
     models = []
     for label in dict.fromkeys(labels[row].tolist()):
         weights = np.unique(weight[(labels == label) & ~np.isnan(weight)])
         if label and table.has(*WEIGHT) and len(weights) != 1:
             raise InputError(f"{table.name}: model {label} has {len(weights)} weights; give it one")
         mine = labels[row] == label
+        if label and len(np.unique(age[row[mine]])) < 2:
+            raise InputError(f"{table.name}: model {label!r} has only one age; check its name")
         columns = age[row[mine]], magnitude[mine], band[mine], scatter[row[mine]]
         models.append(Points(label, weights[0] if len(weights) else 1.0, *columns))
     return table.name, models
@@ -93,7 +101,8 @@ def _ages(table: UserTable, event_time: Instant | None) -> u.Quantity:
         unitless = age.value.any() and np.all(age.value == table.quantity(*AGE, unit=u.s).value)
         if unitless and (table.has("age") or not table.has("phase", "days")):
             raise InputError(
-                f"{table.name}: its times have no unit; head the column 'age (day)' or 'age (h)', "
+                f"{table.name}: its times have no unit; "
+                f"{table.naming('age (day)', table.heading(*AGE).text)}, or with another unit; "
                 "or give event_time if they are dates",
                 path="event_time",
             )
@@ -136,7 +145,12 @@ def _model_labels(table: UserTable, parameters: list[str]) -> NDArray:
     if table.has(*MODEL):
         labels = table.text(*MODEL)
         table.require(labels != "", *MODEL, problem="is empty; name the model in every row")
-        return labels
+        # A name may be typed in another case or form from one row to the next.
+        spelled: dict[str, str] = {}
+        forms = (normalize("NFKC", label).casefold().rstrip(".") for label in labels.tolist())
+        return np.array(
+            [spelled.setdefault(*pair) for pair in zip(forms, labels, strict=True)], str
+        )
     columns = [np.strings.add(f"{name}=", table.text(name)) for name in parameters]
     labels = np.array([" ".join(cells) for cells in zip(*columns, strict=True)], str)
     if (count := len(np.unique(labels))) < 2:
@@ -162,16 +176,37 @@ def _measurements(table: UserTable, parameters: list[str]) -> tuple[NDArray, NDA
         bands.append(band[kept])
         magnitudes.append(magnitude[kept] + _to_ab(table[kept], name, band[kept]))
     if not sum(map(len, rows)):
-        remedy = "all are upper limits" if limits.any() else "add a column named magnitude"
+        remedy = "all are upper limits" if limits.any() else table.naming("magnitude")
         raise InputError(f"{table.name} has no magnitudes; {remedy}")
     table.warn("upper limits are not magnitudes, and are left out", limits)
-    return np.concatenate(rows), np.concatenate(bands), np.concatenate(magnitudes)
+    band = _plain_bands(table, np.concatenate(bands))
+    return np.concatenate(rows), band, np.concatenate(magnitudes)
+
+
+def _plain_bands(table: UserTable, labels: NDArray) -> NDArray:
+    """Give one name to the spellings of a band, such as ``sdss_r`` and ``ps1::r``, or Y and y."""
+    plain = {label: split_band(label)[1] for label in dict.fromkeys(labels.tolist())}
+    # Johnson's and Cousins' U, R and I are not Sloan's u, r and i.
+    for band in "URI":
+        if {band, band.lower()} <= set(plain.values()):
+            plain = {k: f"bessell{band}" if v == band else v for k, v in plain.items()}
+            table.warn(f"{band} is taken to be Johnson-Cousins, and {band.lower()} another band")
+    alike: dict[str, list[str]] = {}
+    for label, band in plain.items():
+        alike.setdefault(band.casefold(), []).append(label)
+    for first, *others in alike.values():
+        plain |= dict.fromkeys(others, plain[first])
+        if others:
+            table.warn(
+                f"{', '.join([first, *others])} are taken as one band; to keep one for an "
+                f"observer, name it like ztf:{plain[first]}"
+            )
+    return np.array([plain[label] for label in labels.tolist()], str)
 
 
 def _series(table: UserTable, parameters: list[str]) -> list[tuple[str, NDArray, NDArray, NDArray]]:
     """For each column of magnitudes: its name, and each row's band, value and if it is a limit."""
-    # sncosmo names its filters like ps1::g.
-    band = np.array([name.rpartition("::")[2] for name in table.text(*BAND, default="")], str)
+    band = table.text(*BAND, default="")
     if table.has(*MAGNITUDE):
         name = table.heading(*MAGNITUDE).text
         return [(name, band, *_magnitudes(table, name, ERROR))]
@@ -181,7 +216,7 @@ def _series(table: UserTable, parameters: list[str]) -> list[tuple[str, NDArray,
         faint = (flux <= 0) | (flux < table.numbers(*FLUX_ERROR, default=0))
         return [("flux", band, magnitude, faint)]
     if table.has(*BAND) or table.has("flux"):
-        raise InputError(f"{table.name} has no magnitudes; add a column magnitude, or flux and zp")
+        raise InputError(f"{table.name} has no magnitudes, nor flux and zp; {table.naming('mag')}")
 
     names = [n for n in table.names if n not in parameters and not _is_one_of(n, *_KNOWN)]
     errors = [name for name in names if UNCERTAINTY.search(name)]
@@ -213,7 +248,7 @@ def _to_ab(table: UserTable, name: str, bands: NDArray) -> NDArray:
     vega = np.strings.startswith(system, "vega")
     known = vega | np.strings.startswith(system, "ab")
     table.require(known, *SYSTEM, problem="is not AB or Vega; convert the magnitudes to AB")
-    offset = np.array([AB_MINUS_VEGA.get(band, np.nan) for band in bands.tolist()])
+    offset = np.array([AB_MINUS_VEGA.get(split_band(band)[1], np.nan) for band in bands.tolist()])
     problem = f"is in Vega magnitudes, which are known only in {' '.join(AB_MINUS_VEGA)}; give AB"
     table.require(~vega | np.isfinite(offset), name, problem=problem)
     return np.where(vega, offset, 0)

@@ -5,17 +5,32 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from astropy import units as u
 
 from ..._core import text as parsing
 
-RA = ("ra", "right_ascension", "raj2000", "ra_icrs", "alpha", "target_coord.ra")
-DEC = ("dec", "declination", "decl", "dej2000", "de_icrs", "de", "delta", "target_coord.dec")
-# What target lists and logs alike call these.
-EXPTIME = ("exptime", "exposure_time", "exposure", "duration", "texp", "exp")
-BAND = ("band", "bandpass", "filter", "passband", "filter_name", "filtercode")
+# The headings that mean the same in more than one kind of table, each with the preferred first.
+RA = (
+    *("ra", "right_ascension", "raj2000", "ra_icrs", "alpha", "target_coord.ra"),
+    *("field_ra", "ra_center", "ra_cen", "radeg", "ra2000", "ra0"),
+)
+DEC = (
+    *("dec", "declination", "decl", "dej2000", "de_icrs", "de", "delta", "target_coord.dec"),
+    *("decj2000", "field_dec", "dec_center", "dec_cen", "decdeg", "dedeg", "dec2000", "dec0"),
+)
+EXPTIME = (
+    *("exptime", "exposure_time", "exposure", "duration", "texp", "exp"),
+    *("visit_exposure_time", "integration_time", "itime"),
+)
+BAND = (
+    *("band", "bandpass", "filter", "passband", "filter_name", "filtercode"),
+    *("filt", "fil", "flt", "fid", "filter_id"),
+)
 TELESCOPE = ("telescope", "instrument", "mission", "observer")
+FIELD = ("field_id", "field", "tile_id", "tile", "field_name", "tile_name", "field_number")
+TARGET = ("target", "target_name", "object", "object_name")
 
 _UNITS = {
     **parsing.UNITS,
@@ -53,7 +68,7 @@ class Heading:
     @classmethod
     def parse(cls, text: str, unit: str = "") -> Heading:
         """Take apart ``exptime (min)``, ``exptime [min]``, ``exptime_min`` and the like."""
-        text = " ".join(text[:200].split())
+        text = " ".join(normalize("NFKC", text[:200]).split())
         notes = [part.strip() for note in _BRACKETS.findall(text) for part in note.split(",")]
         name = _BRACKETS.sub("", text).strip()
         keys = [key(text), key(name)]

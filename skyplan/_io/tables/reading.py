@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from astropy.coordinates import SkyCoord
@@ -20,25 +20,32 @@ from ..._core.types import PathLike
 from . import layout
 from .column import Column, decimal_marks
 from .headings import Heading, spellings
+from .naming import Naming, split_naming
 from .nesting import check_header
 from .table import UserTable
 from .text import decode, read_bytes
 
 LIMIT_MB = 256
+Convention = Callable[[UserTable], Sequence[str]]
+_NO_NAMING = Naming()
 
 
 def read_table(
     source: PathLike | Table | UserTable,
     required: Sequence[str | Sequence[str]] = (),
+    convention: Convention | None = None,
 ) -> UserTable:
     """Read a table as people type or save it.
 
     Parameters
     ----------
     source : path or astropy.table.Table
-        Text separated by commas, semicolons, tabs, bars or spaces; ECSV; or FITS.
+        Text separated by commas, semicolons, tabs, bars or spaces; ECSV; or FITS. Brackets
+        after a path name columns: see `naming`.
     required : sequence
         The columns that must be there: for each, its name or a tuple of the names it may have.
+    convention
+        Given the numbers of a table with no header, it returns their usual headings, if any.
 
     Examples
     --------
@@ -52,7 +59,8 @@ def read_table(
     elif isinstance(source, Table):
         table = from_astropy(source, "the table")
     elif isinstance(source, str | os.PathLike):
-        table = from_bytes(read_bytes(source, LIMIT_MB), os.fspath(source), required)
+        file, naming = split_naming(source)
+        table = from_bytes(read_bytes(file, LIMIT_MB), file, required, naming, convention)
     else:
         raise InputError(f"a table is a path or an astropy Table, not a {type(source).__name__}")
     for aliases in required:
@@ -65,16 +73,24 @@ def read_table(
     return table
 
 
-def from_bytes(data: bytes, name: str, expected: Sequence[str | Sequence[str]] = ()) -> UserTable:
+def from_bytes(
+    data: bytes,
+    name: str,
+    expected: Sequence[str | Sequence[str]] = (),
+    naming: Naming = _NO_NAMING,
+    convention: Convention | None = None,
+) -> UserTable:
     """Read the content of the file `name`; `expected` columns help to find the header."""
     if data.startswith(b"SIMPLE  ="):
-        return _parse(io.BytesIO(data), name, "FITS", format="fits", astropy_native=True)
-    text = decode(data, name)
+        table = _parse(io.BytesIO(data), name, "FITS", format="fits", astropy_native=True)
+        return table.named(naming)
+    text = decode(data, name, windows=True)
     if text[:200].lstrip().startswith("# %ECSV"):
         lines = text.strip().split("\n")
         check_header(lines, name)
-        return _parse(lines, name, "ECSV", format="ascii.ecsv")
-    grid = layout.split(text, name, [spellings(aliases) for aliases in expected])
+        return _parse(lines, name, "ECSV", format="ascii.ecsv").named(naming)
+    wanted = [spellings(aliases) for aliases in (*expected, *naming.assigned.values())]
+    grid = layout.split(text, name, wanted, naming.in_order)
     sample = grid.cells[:: 1 + grid.cells.size // 2000].ravel().tolist()
     marks = decimal_marks(sample)
     if not marks and grid.separator == ";" and any("," in cell for cell in sample):
@@ -84,7 +100,16 @@ def from_bytes(data: bytes, name: str, expected: Sequence[str | Sequence[str]] =
         Column(heading, cells, unmasked, f"{name}, line", grid.lines, marks)
         for heading, cells in zip(grid.headings, grid.cells.T, strict=True)
     )
-    return UserTable(name, tuple(columns))
+    table = UserTable(name, tuple(columns))
+    if not (grid.has_header or naming.in_order):
+        if not (usual := convention(table) if convention else ()):
+            like = ",".join(aliases[0] for aliases in wanted) or "name,ra,dec"
+            raise InputError(
+                f"{name} has no header; name its columns in their order, as in '{name}[{like}]'"
+            )
+        table.warn(f"it has no header, so it is read as '{name}[{','.join(usual)}]'")
+        naming = Naming(tuple(usual), naming.assigned)
+    return table.named(naming)
 
 
 def _parse(content: io.BytesIO | list[str], name: str, kind: str, **options: object) -> UserTable:

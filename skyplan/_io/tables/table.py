@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import warnings
 from collections.abc import Sequence
@@ -19,8 +20,11 @@ from ..._core.quantities import offline
 from . import angles, dates
 from .column import Column
 from .headings import Heading, key, matches, spellings
+from .naming import Naming
 
 _DATE = ("date", "date_obs", "obs_date", "ut_date")
+_NIGHT = ("night", "night_date", "evening", "day_obs")
+_DATE_IN_NAME = re.compile(r"(?<!\d)(20\d\d)[-_]?([01]\d)[-_]?([0-3]\d)(?!\d)")
 _GALACTIC = (("glon", "gal_l", "l"), ("glat", "gal_b", "b"))
 _YES = ("1", "1.0", "true", "t", "yes", "y", "<", ">")
 _NO = ("0", "0.0", "false", "f", "no", "n")
@@ -66,6 +70,37 @@ class UserTable:
             for name, cells in columns.items()
         )
         return replace(self, _columns=tuple(derived))
+
+    def named(self, naming: Naming) -> UserTable:
+        """Give columns the headings that the user asks for, in place of any that had them."""
+        if len(naming.in_order) > len(self._columns):
+            raise InputError(
+                f"{self.name} has only {len(self._columns)} columns; name no more than that"
+            )
+        columns = list(self._columns)
+        for i, heading in enumerate(naming.in_order):
+            columns[i] = _renamed(columns[i], heading)
+        added, theirs = [], [column.heading for column in columns]
+        dropped: set[int] = set()
+        for heading, source in naming.assigned.items():
+            exact = [i for i, each in enumerate(theirs) if each.text == source]
+            if len(found := exact or matches(theirs, [source])) == 1:
+                added.append(_renamed(columns[found[0]], heading))
+            elif value := re.fullmatch(r"""(["'])(.*)\1|([-+.]?\d.*)""", source):
+                cells = [value[2] or value[3] or ""] * len(self)
+                added += self.with_only({heading: cells})._columns
+            else:
+                raise InputError(
+                    f"{self.name} has no one column {source!r} in {', '.join(self.names)[:150]}; "
+                    f'correct it, or quote it as a value: {heading}="{source}"'
+                )
+            dropped.update(found, matches(theirs, Heading.parse(heading).keys[-1:]))
+        kept = [column for i, column in enumerate(columns) if i not in dropped]
+        return replace(self, _columns=(*kept, *added))
+
+    def naming(self, heading: str, source: str = "COLUMN") -> str:
+        """Show how to say which column has a `heading`, to end a message."""
+        return f"give it as '{self.name}[{heading}={source}]'"
 
     @property
     def names(self) -> list[str]:
@@ -135,15 +170,34 @@ class UserTable:
         column = self._column(aliases)
         return _filled(column, column.quantity(unit), fill) * unit
 
-    def times(self, *aliases: str) -> Time:
+    def times(self, *aliases: str, longitude_deg: float | None = None) -> Time:
         """Return a column of ISO dates, MJDs or JDs as UTC times.
 
-        Times of day alone take their dates from a ``date`` column.
+        Times of day alone take their dates from a ``date`` column. For a site at
+        `longitude_deg`, the date on which the night began will do: a ``night`` column, or else
+        the date in the file's name.
         """
         column = self._column(aliases)
-        if self.has(*_DATE) and dates.is_time_of_day(column):
-            column = dates.joined(self._column(_DATE), column)
-        return dates.times(column)
+        if not len(self) or not dates.is_time_of_day(column):
+            return dates.times(column)
+        if self.has(*_DATE):
+            times = dates.times(dates.joined(self._column(_DATE), column))
+            one_date = self.text(*_DATE)[1:] == self.text(*_DATE)[:-1]
+            past_midnight = np.append(False, one_date & (np.diff(times.mjd) < -0.75))
+            hint = self.naming("night", self.heading(*_DATE).text)
+            self.warn(
+                f"midnight passes but the date stays; if it is the night's, {hint}", past_midnight
+            )
+            return times
+        table, in_name = self, _DATE_IN_NAME.search(os.path.basename(self.name))
+        if longitude_deg is None or not (in_name or self.has(*_NIGHT)):
+            heading = "date" if longitude_deg is None else "night"
+            raise column.error(0, f"has no date; {self.naming(heading, '2024-05-01')}")
+        if in_name and not self.has(*_NIGHT):
+            evening = "-".join(in_name.groups())
+            table = self.with_only({"night": [evening] * len(self)})
+            self.warn(f"by its name, it is taken to be of the night that began on {evening}")
+        return dates.in_night(table._column(_NIGHT), column, longitude_deg)
 
     def warn_of_misspellings(self, *known: Sequence[str]) -> None:
         """Warn of a heading that nearly names one of the optional columns that are missing."""
@@ -190,12 +244,20 @@ class UserTable:
             others = f" (or {', '.join(aliases[1:4])})" if aliases[1:] else ""
             raise InputError(
                 f"{self.name} has no column {aliases[0]!r}{others} among "
-                f"{', '.join(self.names)[:150]}; add it, or name it in the header line"
+                f"{', '.join(self.names)[:150]}; add it, or {self.naming(aliases[0])}"
             )
         if len(found) > 1:
             both = " and ".join(repr(self.names[i]) for i in found[:2])
-            raise InputError(f"{self.name} has two {aliases[0]} columns, {both}; keep one")
+            raise InputError(
+                f"{self.name} has two {aliases[0]} columns, {both}; {self.naming(aliases[0])}"
+            )
         return self._columns[found[0]]
+
+
+def _renamed(column: Column, heading: str) -> Column:
+    """A unit that the new heading does not replace is kept."""
+    new = Heading.parse(heading)
+    return replace(column, heading=replace(new, notes=new.notes or column.heading.notes))
 
 
 def _filled(column: Column, values: np.ndarray, default: float | None) -> np.ndarray:

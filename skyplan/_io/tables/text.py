@@ -6,9 +6,11 @@ import codecs
 import gzip
 import io
 import os
+import re
+import warnings
 import zlib
 
-from ..._core.errors import InputError
+from ..._core.errors import InputError, SkyplanWarning
 
 # The UTF-32 marks come first because the little-endian one starts with UTF-16's.
 _MARKS = (
@@ -20,13 +22,13 @@ _MARKS = (
 _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_text(path: str | os.PathLike[str], limit_mb: float = 32) -> str:
+def read_text(path: str | os.PathLike[str], limit_mb: float = 32, windows: bool = False) -> str:
     """Read a text file in UTF-8, UTF-16 or UTF-32, gzipped or not.
 
-    The result has no byte-order mark, and its lines end in ``\\n``. A legacy code page cannot be
-    told from its bytes, so it is refused, as is a file of more than `limit_mb` megabytes.
+    The result has no byte-order mark, and its lines end in ``\\n``. Of legacy code pages, only the
+    Western one is read, with `windows`. A file of more than `limit_mb` megabytes is refused.
     """
-    return decode(read_bytes(path, limit_mb), os.fspath(path))
+    return decode(read_bytes(path, limit_mb), os.fspath(path), windows)
 
 
 def read_bytes(path: str | os.PathLike[str], limit_mb: float) -> bytes:
@@ -51,11 +53,19 @@ def read_bytes(path: str | os.PathLike[str], limit_mb: float) -> bytes:
     return data
 
 
-def decode(data: bytes, name: str) -> str:
-    """Decode the content of the file `name`."""
+def decode(data: bytes, name: str, windows: bool = False) -> str:
+    """Decode the content of the file `name`, which with `windows` may be as Excel saves it."""
     if data.startswith(_SPREADSHEETS):
         raise InputError(f"{name} is a spreadsheet or a zip archive; save it as CSV (UTF-8)")
     encoding = _encoding(data)
+    if windows and encoding == "utf-8" and (letters := _western_letters(data)):
+        encoding = "cp1252"
+        warnings.warn(
+            f"{name} is not UTF-8, so it is read as Windows-1252, with the characters "
+            f"{letters[:40]}; if they are wrong, save it as UTF-8",
+            SkyplanWarning,
+            stacklevel=2,
+        )
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -70,6 +80,18 @@ def decode(data: bytes, name: str) -> str:
     # Joined files have marks in the middle, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _western_letters(data: bytes) -> str:
+    """The characters beyond ASCII, if the text can be nothing but a Western code page.
+
+    Other alphabets come in runs of such bytes, and damaged UTF-8 keeps some whole characters.
+    """
+    if data.isascii() or not data.decode("utf-8", "ignore").isascii():
+        return ""
+    if re.search(rb"[\x80-\xff]{3}|[\0\x81\x8d\x8f\x90\x9d]", data):
+        return ""
+    return " ".join(bytes(sorted(byte for byte in set(data) if byte > 127)).decode("cp1252"))
 
 
 def _encoding(data: bytes) -> str:

@@ -64,7 +64,7 @@ def test_log(read):
 
 def test_quadrants_become_exposures(read):
     rows = [
-        f"000819,{chip},{10 + chip},50,zr,{jd},{depth},30"
+        f"000819,{chip},{179 + chip},62,zr,{jd},{depth},30"
         for jd in (2458598.9, 2458599.9)
         for chip, depth in enumerate([20, 20.4, 21.5, ""])
     ]

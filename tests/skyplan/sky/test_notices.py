@@ -102,6 +102,11 @@ def test_voevent_time_scales(scratch, scale, utc):
     assert skymap.event_time.isot == f"2024-03-01T{utc}"
 
 
+def test_the_frame_may_come_before_the_time_scale(scratch):
+    skymap = SkyMap.read(scratch(VOEVENT.replace("UTC-FK5", "FK5-TT")))
+    assert skymap.event_time.isot == "2024-03-01T11:58:51.066"
+
+
 def param(name, value):
     return f'<What><Param name="{name}" value="{value}"/>'
 

@@ -23,7 +23,7 @@ def test_paths_that_are_not_files(tmp_path, refusal):
         ("", "empty"),
         ("ra,dec\n1,2\n", "not a sky map"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a sky map"),
-        ('{"a": 1}', "not an IGWN notice"),
+        ('{"a": 1}', "not a notice"),
         ('{"event": {"skym', "truncated"),
         pytest.param("[" * 100_000, "nested too deeply", id="deep"),
         ("1/48", "not a cell of order 1"),

@@ -70,7 +70,6 @@ def test_tables_as_people_save_them(read, content, options):
     ("content", "options", "cause"),
     [
         (LONG.replace(" (day)", ""), {}, "no unit"),
-        (LONG.replace("2.5,r", "2.5,R"), {}, "'r' and 'R' count as one band"),
         (LONG.replace("-13", "-99"), {}, "line 3.*not a magnitude"),
         (LONG.replace("magnitude", "luminosity"), {}, "no magnitudes"),
         (LONG, {"distance": "40 Mpc"}, "look absolute"),

@@ -96,3 +96,15 @@ def test_the_knots_of_a_table_include_where_the_source_is_absent():
     flash = LightCurve([0, 1, 2, 3] * u.h, [np.inf, -16, -15, np.inf])
     assert flash.resolve(R).knots_s == pytest.approx([0, 3600, 7200, 10800])
     assert FixedLuminosity(-16).resolve(R).knots_s.size == 0
+
+
+def test_models_are_not_mixed_up_in_silence(tmp_path):
+    rows = "model,age_d,g\nblue,0,-16\nBlue,2,-12\nred,0,-14\nred,2,-13\n"
+    (path := tmp_path / "models.csv").write_text(rows)
+    assert len(LightCurve.read(path).members()) == 2
+    path.write_text(rows.replace("Blue", "bleu"))
+    with pytest.raises(InputError, match="model 'blue' has only one age"):
+        LightCurve.read(path)
+    path.write_text(rows.replace("model", "kind"))
+    with pytest.warns(SkyplanWarning, match=r"averaged.*\[model=COLUMN\]"):
+        LightCurve.read(path)

@@ -96,7 +96,8 @@ def test_same_result(content):
 
 REFUSED = [
     (b"", "is empty"),
-    (swap("α", "é").encode("cp1252"), "line 3: byte 0xe9.*UTF-8"),
+    (swap("α", "Альфа").encode("cp1251"), "line 3: byte 0xc0.*UTF-8"),
+    (PLAIN.encode() + b"\xe9", "line 4: byte 0xe9.*UTF-8"),
     (b"PK\x03\x04rest", "spreadsheet"),
     (ROWS, "no column 'exptime'|no header"),
     (swap("start", "dec"), "two dec columns"),
