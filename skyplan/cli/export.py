@@ -1,4 +1,4 @@
-"""Write a plan for another program. Nothing is sent anywhere."""
+"""Write a plan for an operator or another program. Nothing is sent anywhere."""
 
 from __future__ import annotations
 
@@ -9,16 +9,38 @@ from .console import Console
 from .outputs import check_outputs, files_of
 
 #: The options, by the arguments of `Plan.export` that they give.
-_FLAGS = {"graceid": "--graceid", "instrument_ids": "--instrument-id", "format": "--format"}
+_FLAGS = {
+    "format": "--format",
+    "graceid": "--graceid",
+    "instrument_ids": "--instrument-id",
+    "observer": "--observer",
+    "name": "--name",
+    "pi": "--pi",
+    "user": "--user",
+    "proposal": "--proposal",
+    "allocation_id": "--allocation-id",
+    "localization": "--localization",
+}
 
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("plan", metavar="PLAN", help="a plan file")
     add("out", metavar="OUT", help="ends in .csv, .fits, .json, .reg or .moc.fits")
-    add("--format", metavar="NAME", help="csv, fits, treasuremap, ds9 or moc, whatever the ending")
+    formats = "list, ztf, decam, skyportal, csv, fits, treasuremap, ds9 or moc"
+    add("--format", metavar="NAME", help=f"{formats}, whatever the ending")
     add("--graceid", metavar="EVENT", help="the event's name on Treasure Map")
     options.add_flags(parser, "instrument_id")
+    add = parser.add_argument_group(
+        "for one telescope: list, ztf, decam and skyportal"
+    ).add_argument
+    add("--observer", metavar="NAME", help="which one, in a plan that has several")
+    add("--name", metavar="TEXT", help="what the queue is called (default: the event's name)")
+    add("--pi", metavar="NAME", help="the principal investigator, for ZTF and DECam")
+    add("--user", metavar="NAME", help="who submits to ZTF (default: the PI)")
+    add("--proposal", metavar="ID", help="ZTF's program, 2 or 3, or DECam's proposal ID")
+    add("--allocation-id", metavar="N", type=int, help="SkyPortal's number for the allocation")
+    add("--localization", metavar="ID", help="SkyPortal's number or name for the sky map")
 
 
 def run(args: Namespace, console: Console) -> int:
@@ -32,8 +54,9 @@ def run(args: Namespace, console: Console) -> int:
     names = list(plan.observers)
     given = Given(args.instrument_id or [], "--instrument-id").each()
     ids = instrument_ids(given, names, names)
+    chosen = {key: getattr(args, key) for key in _FLAGS if key != "instrument_ids"}
     try:
-        plan.export(args.out, args.format, graceid=args.graceid, instrument_ids=ids or None)
+        plan.export(args.out, instrument_ids=ids or None, **chosen)
     except InputError as error:
         if error.path and error.path[0] in _FLAGS:
             raise InputError(f"{_FLAGS[str(error.path[0])]}: {error}") from None

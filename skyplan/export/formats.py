@@ -1,24 +1,34 @@
-"""Choose a format and write the file."""
+"""Choose a format and write the files."""
 
 from __future__ import annotations
 
+import json
 import os
+import warnings
 from collections.abc import Mapping
+from itertools import count, takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._core.errors import InputError
-from .._core.files import atomic_write
+from .._core.errors import InputError, SkyplanWarning
+from .._core.files import atomic_write, check_writable
 from .._core.quantities import offline
-from . import ds9, moc, tables, treasuremap
+from .._core.types import PathLike
+from ..plans import Plan
+from ..plans.plan import recorded_map
+from . import ds9, listing, moc, queues, tables, treasuremap
 from .pointings import pointings
+from .timetable import telescope
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
     from ..observers import Observer
 
-FORMATS = ("csv", "fits", "treasuremap", "ds9", "moc")
+_QUEUES = {"ztf": queues.for_ztf, "decam": queues.for_decam, "skyportal": queues.for_skyportal}
+#: These hold one telescope's exposures, retimed under the plan's rules.
+_FOR_ONE_TELESCOPE = ("list", *_QUEUES)
+FORMATS = (*_FOR_ONE_TELESCOPE, "csv", "fits", "treasuremap", "ds9", "moc")
 _ENDINGS = {
     ".moc.fits": "moc",
     ".moc": "moc",
@@ -32,45 +42,132 @@ _ENDINGS = {
 
 @offline()
 def export(
-    table: Table,
+    table: Plan | Table,
     observers: Mapping[str, Observer],
-    path: str | os.PathLike[str],
+    path: PathLike,
     format: str | None = None,
     *,
     graceid: str | None = None,
     instrument_ids: Mapping[str, int] | int | None = None,
-) -> None:
-    """Write a plan's table for another program. Nothing is sent anywhere.
+    observer: str | None = None,
+    name: str | None = None,
+    pi: str | None = None,
+    user: str | None = None,
+    proposal: str | int | None = None,
+    allocation_id: int | None = None,
+    localization: str | int | None = None,
+) -> list[Path]:
+    """Write a plan for an operator or another program. Nothing is sent anywhere.
 
     Parameters
     ----------
     table, observers
-        The plan's table, and the observers that it names.
+        The plan, and the observers that it names. A bare table will do for the formats that need
+        none of the plan's rules, which are those with an ending.
     path
-        The file to write or replace.
+        The file to write or replace. Later queues go beside it, as ``NAME.2.json`` and so on.
     format
-        ``"csv"``, ``"fits"``, ``"treasuremap"``, ``"ds9"`` or ``"moc"``. By default the end of
-        `path` decides: ``.csv``, ``.fits``, ``.json``, ``.reg``, or ``.moc.fits``.
+        ``"list"``, ``"ztf"``, ``"decam"`` or ``"skyportal"``, for one telescope; or ``"csv"``,
+        ``"fits"``, ``"treasuremap"``, ``"ds9"`` or ``"moc"``. By default the end of `path`
+        decides: ``.csv``, ``.fits``, ``.json``, ``.reg``, or ``.moc.fits``.
     graceid, instrument_ids
         For Treasure Map: the event's name, and the number under which each observer is
         registered there, by name. One number will do for one observer.
+    observer
+        The name of the one telescope; by default the plan's only one, or the format's own.
+    name
+        What the queue, script or SkyPortal plan is called; by default `graceid` or the map's name.
+    pi, user
+        For ZTF and DECam, the principal investigator; and who submits to ZTF, by default the PI.
+    proposal
+        Whose time is used: ZTF's program, 2 or 3, or DECam's proposal ID.
+    allocation_id, localization
+        For SkyPortal: its number for the allocation, and its number or name for the sky map.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files written, in the order in which they are to run.
     """
-    match _format(path, format):
+    format = _format(path, format)
+    if format not in _FOR_ONE_TELESCOPE:
+        if observer is not None:
+            raise InputError(
+                f"the format {format!r} holds every observer; for one, choose from "
+                f"{', '.join(_FOR_ONE_TELESCOPE)}",
+                path="observer",
+            )
+        table = table.table if isinstance(table, Plan) else table
+        return _write({path: _whole_plan(table, observers, format, graceid, instrument_ids)})
+    if not isinstance(table, Plan):
+        raise InputError(f"the format {format!r} needs the plan's rules; give the Plan itself")
+    planned = telescope(table, observer, usual=format)
+    if format == "list":
+        as_bytes = listing.as_csv if Path(path).suffix.lower() == ".csv" else listing.as_text
+        return _write({path: as_bytes(listing.operator_list(planned))})
+    name = name or graceid or (recorded_map(table) or {"name": "targets"})["name"]
+    sender = queues.Sender(str(name), pi, user, proposal, allocation_id, localization)
+    return _write_queues(_QUEUES[format](planned, sender), path)
+
+
+def _whole_plan(
+    table: Table,
+    observers: Mapping[str, Observer],
+    format: str,
+    graceid: str | None,
+    instrument_ids: Mapping[str, int] | int | None,
+) -> bytes:
+    match format:
         case "csv":
-            content = tables.as_csv(table)
+            return tables.as_csv(table)
         case "fits":
-            content = tables.as_fits(table)
+            return tables.as_fits(table)
         case "treasuremap":
-            content = treasuremap.as_json(pointings(table, observers), graceid, instrument_ids)
+            return treasuremap.as_json(pointings(table, observers), graceid, instrument_ids)
         case "ds9":
-            content = ds9.as_regions(pointings(table, observers))
+            return ds9.as_regions(pointings(table, observers))
         case _:
-            content = moc.as_moc(pointings(table, observers))
-    with atomic_write(path) as temporary:
-        temporary.write_bytes(content)
+            return moc.as_moc(pointings(table, observers))
 
 
-def _format(path: str | os.PathLike[str], format: str | None) -> str:
+def _write(contents: Mapping[PathLike, bytes]) -> list[Path]:
+    for path in contents:
+        check_writable(path)
+    for path, content in contents.items():
+        with atomic_write(path) as temporary:
+            temporary.write_bytes(content)
+    return [Path(os.path.expanduser(path)) for path in contents]
+
+
+def _write_queues(made: list[queues.Queue], path: PathLike) -> list[Path]:
+    check_writable(path)
+    first = Path(os.path.expanduser(path))
+
+    def numbered(number: int) -> Path:
+        return first.with_stem(f"{first.stem}.{number}") if number > 1 else first
+
+    written = _write(
+        {
+            numbered(number): json.dumps(queue.body, indent=1, allow_nan=False).encode() + b"\n"
+            for number, queue in enumerate(made, 1)
+        }
+    )
+    notes = []
+    if not made:
+        notes.append(f"{first.name} was not written: there is nothing to queue")
+    elif len(made) > 1:
+        starts = (f"{file.name} at {q.start}" for file, q in zip(written, made, strict=True))
+        notes.append(
+            f"a queue cannot wait, so there are {len(made)}: start {', '.join(starts)} UTC"
+        )
+    if stale := list(takewhile(Path.exists, map(numbered, count(len(made) + 1)))):
+        notes.append(f"not of this plan, so do not submit: {', '.join(f.name for f in stale)}")
+    for note in notes:
+        warnings.warn(note, SkyplanWarning, stacklevel=2)
+    return written
+
+
+def _format(path: PathLike, format: str | None) -> str:
     if format is not None:
         if str(format).lower() not in FORMATS:
             raise InputError(

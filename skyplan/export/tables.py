@@ -30,6 +30,10 @@ def as_csv(table: Table) -> bytes:
         else:
             cells = [protect(text) for text in values.tolist()]
         columns[protect(f"{name}_{unit}" if unit else name)] = cells
+    return csv_of(columns)
+
+
+def csv_of(columns: dict[str, list[str]]) -> bytes:
     buffer = io.StringIO()
     csv.writer(buffer).writerows([columns, *zip(*columns.values(), strict=True)])
     text = buffer.getvalue()

@@ -156,11 +156,11 @@ class Plan:
             scheduler = Scheduler(self.programs, **args["scheduler"])
         return scheduler._plan(self._request, self.target)
 
-    def export(self, path: PathLike, format: str | None = None, **options: Any) -> None:
-        """Write the exposures for another program; see `skyplan.export.export`."""
+    def export(self, path: PathLike, format: str | None = None, **options: Any) -> list[Path]:
+        """Write the exposures for others, and return the files; see `skyplan.export.export`."""
         from ..export import export
 
-        export(self.table, self.observers, path, format, **options)
+        return export(self, self.observers, path, format, **options)
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
         """Draw the sky and the timeline; see `skyplan.plots.plot_plan`."""

@@ -85,6 +85,13 @@ def test_evaluate_a_log(skyplan, refused):
     assert "names no sky map" in refused("evaluate ztf:log.csv")
 
 
+def test_hand_over(skyplan, tmp_path):
+    assert skyplan("export plan.ecsv list.txt --format list --observer uvex") == (0, "", "")
+    assert len((tmp_path / "list.txt").read_text().splitlines()) == len(Plan.read("plan.ecsv")) + 1
+    assert skyplan("report plan.ecsv plan.html") == (0, "", "")
+    assert "List for uvex" in (tmp_path / "plan.html").read_text("utf-8")
+
+
 def test_export_and_evaluate_what_was_exported(skyplan):
     assert skyplan("export plan.ecsv out.txt --format csv").code == 0
     assert len(Table.read("out.txt", format="csv")) >= len(Plan.read("plan.ecsv"))
@@ -140,6 +147,8 @@ def test_version(skyplan):
         ("export plan.ecsv out.json", "--graceid: "),
         ("export plan.ecsv out.json --graceid S1", "--instrument-id: "),
         ("export plan.ecsv out.xyz", "--format: "),
+        ("export plan.ecsv out.txt --format list --observer ztf", "--observer: "),
+        ("export plan.ecsv out.json --format ztf --pi me --proposal 2", "not at the site"),
         ("plot plan.ecsv out.doc", "out.doc"),
         ("animate plan.ecsv map.fits --skymap map.fits", "also an input"),
         (ETC, "give --exptime, --mag or both"),
