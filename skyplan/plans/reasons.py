@@ -10,11 +10,14 @@ from ..model.candidates import windows_of
 from ..model.compile import Compiled
 from ..model.points import progress_of, setup_for, viewer_for
 from ..observers.observer import Observer
+from ..observers.specs import without_opaque
 from ..program import Program
 from ..request import Request
 from ..scoring.exposures import Exposures
 from ..scoring.pointings import Pointings
 from ..scoring.source import Source
+from ..sky import Samples
+from .plan import Plan, request_of, skymap_of
 
 #: Equally likely positions that stand for the map.
 POSITIONS = 500
@@ -24,8 +27,22 @@ MOST_EXPLAINED = 200
 
 def blocking(request: Request, source: Source) -> list[str]:
     """For each program that cannot see all the map, which constraints block how much of it."""
-    found = ((program, _obstacles(request, program, source)[1]) for program in request.programs)
+    found = (
+        (program, _obstacles(request, program, source.samples)[1]) for program in request.programs
+    )
     return [f"{program.name}: {'; '.join(parts)}" for program, parts in found if parts]
+
+
+def what_blocks(plan: Plan) -> list[str]:
+    """For each program of a plan, how much of the map it can see, and what blocks the rest."""
+    if (skymap := skymap_of(plan)) is None:
+        return []
+    request, samples, lines = request_of(plan), skymap.samples(10 * POSITIONS), []
+    for program in request.programs:
+        blocked, parts = _obstacles(request, program, samples)
+        seen = f"{1 - blocked:.0%} of the probability is observable at some time"
+        lines.append(f"{program.name}: {'; '.join([seen, *parts])}")
+    return lines
 
 
 def why_empty(compiled: Compiled) -> str:
@@ -33,7 +50,7 @@ def why_empty(compiled: Compiled) -> str:
     request, source, reasons = compiled.request, compiled.source, []
     assert source is not None
     for program in request.programs:
-        blocked, parts = _obstacles(request, program, source)
+        blocked, parts = _obstacles(request, program, source.samples)
         recipe, allowed_s = program.recipes[0], request.allowance_s(program)
         needed_s = min(
             sum(len(s.offsets) * s.shortest_s for s in r.setups) for r in program.recipes
@@ -59,14 +76,12 @@ def why_empty(compiled: Compiled) -> str:
     return ". ".join(reasons)
 
 
-def _obstacles(request: Request, program: Program, source: Source) -> tuple[float, list[str]]:
+def _obstacles(request: Request, program: Program, samples: Samples) -> tuple[float, list[str]]:
     """The share of the probability that a program can never see, and what blocks it."""
-    held = np.cumsum(source.samples.probability)
+    held = np.cumsum(samples.probability)
     picks = np.searchsorted(held, held[-1] * (np.arange(POSITIONS) + 0.5) / POSITIONS)
-    where = Pointings.nominal(
-        program.observer, source.samples[picks].coords, picks, request.event_time
-    )
-    blocked, culprits = _blocked(request, program, program.viewer, where)
+    where = Pointings.nominal(program.observer, samples[picks].coords, picks, request.event_time)
+    blocked, culprits = _blocked(request, program, without_opaque(program.viewer)[0], where)
     parts = [f"'{rule}' blocks {share:.0%} of the probability" for rule, share in culprits]
     if blocked > 0.01 + sum(share for _, share in culprits):
         parts.append(

@@ -20,6 +20,7 @@ from ..program import Program
 from ..recipe import Visit
 from ..sky import Samples, SkyMap
 from ..target import Target
+from .display import evaluation_html
 from .exposures import Exposures
 from .resolution import Resolution
 from .score import Rule, Score, channels_of, rules_of
@@ -99,6 +100,9 @@ class Evaluation:
         gains = Score(source, *self._search).gains()
         chance = np.sum([np.bincount(point, gain, len(mpc)) for _, point, gain in gains], axis=0)
         return chance.reshape(shape)[()]
+
+    def _repr_html_(self) -> str:
+        return evaluation_html(self.probability, self.covered, self.alone, self.added)
 
     def __str__(self) -> str:
         lines = [f"Probability {self.probability:.4f}, with {self.covered:.4f} of the map covered"]
