@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from astropy import units as u
 
@@ -23,6 +23,18 @@ from .templates import Templates
 #: No exposure is shorter, whatever a program allows.
 SHORTEST_S = 1.0
 MOST_VISITS = 50
+
+
+class ExposureLimits(NamedTuple):
+    """The bands that one exposure records, and the limits on its length."""
+
+    bands: tuple[str, ...]
+    shortest_s: float
+    longest_s: float
+
+    @property
+    def label(self) -> str:
+        return BAND_JOINER.join(self.bands)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +104,7 @@ class Program(Value):
     constraints: Constraint | Sequence[Constraint] = ()
     name: str = ""
     #: The ways to take one exposure, and the recipes from which each field may get any.
-    setups: tuple[Setup, ...] = field(init=False, repr=False)
+    setups: tuple[ExposureLimits, ...] = field(init=False, repr=False)
     recipes: tuple[Recipe, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -195,7 +207,8 @@ class Program(Value):
                 )
         if self.detections is not None:
             recipes = [recipe._replace(detections=int(self.detections)) for recipe in recipes]
-        self._settle(setups=tuple(dict.fromkeys(setups)), recipes=tuple(recipes))
+        limits = dict.fromkeys(ExposureLimits(*setup[:3]) for setup in setups)
+        self._settle(setups=tuple(limits), recipes=tuple(recipes))
 
     def _listed(self, given: object, name: str) -> list[str]:
         if given is None or given == ():

@@ -98,13 +98,12 @@ def tracks_of(plan: Plan) -> list[Track]:
             np.asarray(rows["program"], str) == program.name,
             made.observer[count:] == program.observer.name,
         )
-        for setup in program.setups:
-            # Each dithered frame is drawn as a pointing of its own.
-            recipe = next(each for each in program.recipes if setup in each.setups)
-            frames = sum(
-                s.offsets.count(setup.offsets[0]) for s in recipe.setups if s.bands == setup.bands
-            )
-            visits[mine & (made.band == setup.label)] = frames
+        for recipe in program.recipes:
+            for setup in recipe.setups:
+                # Each dithered frame is drawn as a pointing of its own.
+                alike = (each for each in recipe.setups if each.bands == setup.bands)
+                frames = sum(each.offsets.count(setup.offsets[0]) for each in alike)
+                visits[mine & (made.band == setup.label)] = frames
 
     tracks = []
     for name in dict.fromkeys([*request.observers, *made.observer.tolist()]):
