@@ -39,6 +39,9 @@ def _to(to: Literal["scheduler", "program"], *settings: Setting) -> tuple[Settin
 
 #: The settings under their headings in ``--help``.
 GROUPS: dict[str, tuple[Setting, ...]] = {
+    "strategy": (
+        Setting("strategy", "NAME", "a team's settings to start from; see skyplan strategies"),
+    ),
     "point targets": (
         Setting("targets", "FILE", "point targets, with or without a map", repeats=True),
         Setting("priority", "X", "what a detection is worth beside them (default: 1)", "target"),
@@ -54,7 +57,7 @@ GROUPS: dict[str, tuple[Setting, ...]] = {
         *_to(
             "program",
             Setting("skygrid", "GRID", "one of the mission's grids, a file of fields, or galaxies"),
-            Setting("bandpass", "BAND", "a band to use (default: the camera's first)"),
+            Setting("bandpass", "BAND", "a band that it may use (default: the camera's first)"),
             Setting("exptime_min", "TIME", "shortest exposure (default: 300s in space, else 30s)"),
             Setting("exptime_max", "TIME", "longest exposure (default: the camera's)"),
             Setting("visits", "N", "exposures of each field in each band (default: 2)"),
@@ -62,6 +65,11 @@ GROUPS: dict[str, tuple[Setting, ...]] = {
             Setting("sequence", "BANDS", "bands that each field gets in order, like g,r,g"),
             Setting("detections", "N", "visits that must detect the source (default: all)"),
             Setting("stack", "N", "frames that are added in each visit (default: 1)"),
+            Setting("dither", "ANGLE", "radius of a stack's offsets; or EAST,NORTH for each frame"),
+            Setting("templates", "FILE", "fields and bands that have a reference image, or a MOC"),
+            Setting("airmass", "X", "greatest airmass (default: the observer's)"),
+            Setting("twilight", "WHEN", "civil, nautical, astronomical, or the Sun's altitude"),
+            Setting("galactic_latitude", "ANGLE", "least angle from the Galactic plane"),
             Setting("delay", "TIME", "from the event to the first exposure (default: 0s)"),
             Setting("allocation", "TIME", "cap on the total of exposures and slews"),
             Setting("snr", "X", "signal-to-noise ratio of a detection (default: 5)"),

@@ -2,5 +2,6 @@
 
 from ..plans.review import Report, check_plan
 from .campaign import Campaign
+from .strategies import strategy_path
 
 __all__ = ["Campaign", "Report", "check_plan"]

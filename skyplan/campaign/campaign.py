@@ -29,6 +29,7 @@ from .past import pointings, read_observed
 from .programs import programs_from
 from .settings import MODELS, Layer, Settings
 from .source import blocks_of, skymap_of, target_options, warn_of_no_map
+from .strategies import strategy_path
 from .telescopes import Telescopes
 
 #: The time limit that is left when it has all been spent: enough to ask for the first plan.
@@ -148,8 +149,8 @@ class Campaign:
     def _target_over(self, plan: Plan) -> Target | None:
         """The plan's target with the campaign's changes; None if there are none."""
         settings = self._settings
-        said = {key: key for key in ("require", "dust")} | {"appmag_dist": "distance_errors"}
-        said |= dict.fromkeys(MODELS, "luminosity")
+        said = {key: key for key in ("require", "dust", "half_life")}
+        said |= {"appmag_dist": "distance_errors"} | dict.fromkeys(MODELS, "luminosity")
         changes = {name: self._target_options[name] for k, name in said.items() if k in settings}
         if self.target is not None:
             return _target_on(plan, self.target.skymap, changes)
@@ -179,7 +180,8 @@ def _target_on(plan: Plan, skymap: SkyMap, changes: Mapping[str, Any]) -> Target
     """A plan's source on another map, which works even if the plan's own map is gone."""
     with record_of(plan) as args:
         recorded = dict(args["target"] or {})
-        options = {key: recorded.get(key) for key in ("require", "dust", "distance_errors")}
+        kept = ("require", "dust", "distance_errors", "half_life")
+        options = {key: recorded.get(key) for key in kept}
         if recorded.get("luminosity") and "luminosity" not in changes:
             options["luminosity"] = luminosity_from(recorded["luminosity"])
     return Target(skymap, **{k: v for k, v in options.items() if v is not None} | dict(changes))
@@ -190,6 +192,9 @@ def load(path: PathLike | None, changes: Layer) -> Campaign:
     """The one way from a file, and from flags or keywords, to a campaign."""
     saved = [] if path is None else [Layer(read_document(path), os.fspath(path))]
     settings = Settings([*saved, changes])
+    if "strategy" in settings:
+        file = strategy_path(settings.get("strategy"), settings.spelled("strategy"))
+        settings = Settings([Layer(read_document(file), os.fspath(file)), *settings.layers])
     options, telescopes = target_options(settings), Telescopes(settings)
     skymap = skymap_of(settings["skymap"], settings) if "skymap" in settings else None
     programs, delay = programs_from(settings, telescopes, skymap)

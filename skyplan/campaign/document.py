@@ -14,7 +14,7 @@ from .._core.types import PathLike
 from .._io.given import MOST_LEVELS, Given
 from .._io.tables import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LIMIT_MB = 1
 
 # tomllib takes quadratic time over a long dotted key.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,16 +12,18 @@ from typing import Any
 from astropy import units as u
 
 from .._core.bands import split_band, survey_of
-from .._core.errors import InputError
+from .._core.errors import InputError, SkyplanWarning
 from .._core.text import shown
 from .._io.given import Given
-from .._io.schema import Kind, read
+from .._io.schema import Kind, file_name, read
 from ..constraints import Constraint
 from ..observers import Observer
 from ..program import Program
-from ..recipe import BAND_JOINER
+from ..recipe import BAND_JOINER, Visit
 from ..settings import SETTINGS, keys_for
 from ..sky import SkyMap
+from ..templates import Templates
+from .limits import GROUND_LIMITS, POINTING_LIMITS, limited
 from .settings import READERS, Settings, duration, refuse_prefix, split_prefix
 from .telescopes import Telescopes
 
@@ -28,6 +31,8 @@ DEFAULT_MISSION = "uvex"
 MOST_PROGRAMS = 100
 
 _LIMITS = ("exptime_min", "exptime_max")
+#: Between them, these say which visits a field gets.
+_RECIPE = ("bandpass", "sequence", "visits")
 #: A ``[[programs]]`` table takes every argument of the class.
 _PROGRAM = Kind(Program, {"constraints": tuple[Constraint, ...]})
 
@@ -43,12 +48,29 @@ class _Draft:
     by_band: dict[str, dict[str, Given]] = field(default_factory=lambda: {k: {} for k in _LIMITS})
     #: What its own tables say, which the file's values for all programs do not replace.
     own: set[str] = field(default_factory=set)
+    #: Those of `_RECIPE` that its table, or the layer being applied, has set.
+    stated: set[str] = field(default_factory=set)
+
+    @property
+    def recipe(self) -> tuple[Visit, ...]:
+        """Its visits, if they are listed rather than counted."""
+        visits = self.values["visits"].value if "visits" in self.values else ()
+        return visits if isinstance(visits, tuple) else ()
+
+    @property
+    def listed(self) -> list[str]:
+        """Its bands in the order given, some perhaps more than once."""
+        if self.recipe:
+            names = [self.values["visits"].holding(visit.band) for visit in self.recipe]
+            return list(map(self.band, _band_names(names)))
+        for key in ("sequence", "bandpass"):
+            if key in self.values:
+                return [b for label in self.values[key].value for b in label.split(BAND_JOINER)]
+        return list(self.observer.camera.bands[:1]) if self.observer.camera else [""]
 
     @property
     def bands(self) -> list[str]:
-        if "bandpass" in self.values:
-            return self.values["bandpass"].value
-        return list(self.observer.camera.bands[:1]) if self.observer.camera else [""]
+        return list(dict.fromkeys(self.listed))
 
     def band(self, given: Given) -> str:
         name, camera = read(given, str).strip(), self.observer.camera
@@ -65,12 +87,32 @@ class _Draft:
         return False
 
     def set_bands(self, names: list[Given], place: Given) -> None:
-        bands = list(dict.fromkeys(map(self.band, names)))
+        """Take bands to choose among, or a sequence if `place` is one or repeats a band."""
+        labels = [list(map(self.band, _band_names([name]))) for name in names]
+        bands = [band for label in labels for band in label]
         if not bands:
             raise place.error("the list is empty; name a band")
-        self.values["bandpass"] = place.holding(bands)
-        for key, limits in self.by_band.items():
-            self.by_band[key] = {band: limits[band] for band in bands if band in limits}
+        if "sequence" in place.path or len(set(bands)) < len(bands):
+            self.set_recipe("sequence", place.holding(list(map(BAND_JOINER.join, labels))))
+        else:
+            self.set_recipe("bandpass", place.holding(bands))
+
+    def set_recipe(self, key: str, given: Given) -> None:
+        """Set one of `_RECIPE`, in place of whatever a weaker setting said against it."""
+        if key == "visits" and not isinstance(given.value, tuple):
+            rivals = []
+            if self.recipe:
+                self.values["bandpass"] = given.holding(self.bands)
+        else:
+            rivals = [k for k in _RECIPE if k != "visits" or self.recipe or key == "sequence"]
+        for rival in (rival for rival in rivals if rival != key):
+            if rival not in self.stated:
+                self.values.pop(rival, None)
+        self.values[key] = given
+        self.stated.add(key)
+        bands = self.bands
+        for name, limits in self.by_band.items():
+            self.by_band[name] = {band: limits[band] for band in bands if band in limits}
 
     def set_limit(self, key: str, band: str, given: Given) -> None:
         if (band := self.band(given.holding(band))) not in self.bands:
@@ -91,17 +133,27 @@ def programs_from(
     chosen = chosen or [_new(name, telescopes) for name in telescopes.own or [DEFAULT_MISSION]]
     if len(chosen) > MOST_PROGRAMS:
         raise InputError(f"{len(chosen)} programs is over the limit of {MOST_PROGRAMS}; drop some")
+    # The file that has the tables, and any strategy beneath it, give way to them.
+    last = max(
+        (i for i, given in enumerate(settings.by_layer) if {"programs", "observers"} & set(given)),
+        default=0,
+    )
     for index, given in enumerate(settings.by_layer):
         # A file may speak of programs that a later choice of missions leaves out.
         others = drafts if any(chosen_by[index + 1 :]) else []
-        for key in keys_for("program"):
+        affected = chosen + [draft for draft in others if draft not in chosen]
+        overrides = index > last or settings.layers[index].file is None
+        for draft in affected:
+            draft.stated.clear()
+        # Exposure limits name bands, so the bands must be known first.
+        for key in sorted(keys_for("program"), key=lambda key: key not in _RECIPE):
             if key in given:
-                overrides = index > 0 or settings.layers[index].file is None
-                _apply(key, given[key], chosen + [d for d in others if d not in chosen], overrides)
+                _apply(key, given[key], affected, overrides)
     for draft in chosen:
         if "skygrid" in draft.values:
             name = draft.observer.name
             draft.observer = telescopes.on_grid(name, draft.values["skygrid"], skymap)
+        draft.observer = limited(draft.observer, draft.values)
     programs = [_program(draft, settings) for draft in chosen]
     delay = min(program.delay for program in programs)
     return [replace(p, delay="0 s") if p.delay == delay else p for p in programs], delay
@@ -118,8 +170,11 @@ def _from_table(given: Given, telescopes: Telescopes) -> _Draft:
         raise given.error(f"it has no observer; name one of {', '.join(telescopes.names)}")
     name = read(values.pop("name"), str) if "name" in values else ""
     draft = _new(telescopes.find(values.pop("observer")), telescopes, name)
-    if bands := values.pop("bands", None):
-        draft.set_bands(_band_names(bands.each()), bands)
+    for key in ("bands", "sequence"):
+        if bands := values.pop(key, None):
+            draft.set_bands(_band_names(bands.each(), ","), bands)
+    if visits := values.pop("visits", None):
+        draft.set_recipe("visits", _visits(visits) if _lists_visits(visits) else visits)
     for key, value in values.items():
         if key in _LIMITS and isinstance(value.value, Mapping):
             for band, limit in value.table().items():
@@ -127,6 +182,10 @@ def _from_table(given: Given, telescopes: Telescopes) -> _Draft:
         else:
             draft.values[key] = value
     draft.own |= set(draft.values)
+    if draft.recipe or "sequence" in draft.own:
+        draft.own |= set(_RECIPE)
+    elif "bandpass" in draft.own:
+        draft.own.add("sequence")
     return draft
 
 
@@ -156,6 +215,11 @@ def _apply(key: str, given: Given, drafts: list[_Draft], overrides: bool) -> Non
     """Share out one setting: first what is for all, then for observers, then for programs."""
     observers = [draft.observer.name for draft in drafts]
     names = list(dict.fromkeys([*observers, *(draft.name for draft in drafts)]))
+    if key == "visits" and _lists_visits(given):
+        for draft in drafts:
+            if overrides or not draft.own & set(_RECIPE):
+                draft.set_recipe(key, _visits(given))
+        return
     scopes: dict[str | None, list[Given]] = {}
     for prefix, value in (split_prefix(each, names) for each in given.each()):
         scopes.setdefault(prefix, []).append(value)
@@ -168,24 +232,48 @@ def _apply(key: str, given: Given, drafts: list[_Draft], overrides: bool) -> Non
             continue
         for value in values if scope is None else ():
             refuse_prefix(value, names)
-        if key == "bandpass":
-            _apply_bands(_band_names(values), mine, open_to)
-        else:
-            for draft in open_to:
-                draft.values[key] = values[-1]
+        if key in GROUND_LIMITS:
+            if not any(draft.observer.on_ground for draft in mine):
+                raise given.error(f"{mine[0].name} is in space; leave it out")
+            open_to = [draft for draft in open_to if draft.observer.on_ground]
+        if key in ("bandpass", "sequence"):
+            _apply_bands(_band_names(values, ","), mine, open_to)
+            continue
+        for draft in open_to:
+            if key == "visits":
+                draft.set_recipe(key, values[-1])
+            else:
+                draft.values[key] = _dither(values) if key == "dither" else values[-1]
 
 
-def _band_names(values: list[Given]) -> list[Given]:
+def _lists_visits(given: Given) -> bool:
+    return any(isinstance(each.value, Mapping | Visit) for each in given.items())
+
+
+def _visits(given: Given) -> Given:
+    visits = (x.value if isinstance(x.value, Visit) else read(x, Visit) for x in given.items())
+    return given.holding(tuple(visits))
+
+
+def _dither(values: list[Given]) -> Given:
+    """One offset for each value that is a pair, like ``1arcmin,0deg``; or else the last angle."""
+    pairs = [x.value.split(",") if isinstance(x.value, str) else x.value for x in values]
+    if any(isinstance(pair, list | tuple) and len(pair) > 1 for pair in pairs):
+        return values[0].holding(pairs)
+    return values[-1]
+
+
+def _band_names(values: list[Given], separators: str = f",{BAND_JOINER}") -> list[Given]:
     return [
         value.holding(name)
         for value in values
-        for name in re.split(f"[,{BAND_JOINER}]", read(value, str))
+        for name in re.split(f"[{separators}]", read(value, str))
     ]
 
 
-def _apply_bands(bands: list[Given], drafts: list[_Draft], open_to: list[_Draft]) -> None:
-    """Give each band to those that have it."""
-    for band in bands:
+def _apply_bands(labels: list[Given], drafts: list[_Draft], open_to: list[_Draft]) -> None:
+    """Give each band to those that have it. A label may join several, as in ``NUV+FUV``."""
+    for band in _band_names(labels):
         if not any(draft.has_band(band) for draft in drafts):
             known = {d.observer.name: d.observer.camera.bands for d in drafts if d.observer.camera}
             choices = " or ".join(f"{name}'s {', '.join(own)}" for name, own in known.items())
@@ -194,8 +282,17 @@ def _apply_bands(bands: list[Given], drafts: list[_Draft], open_to: list[_Draft]
     for draft in open_to:
         # A band such as ztfg is for that telescope alone, if it takes part.
         others = surveys - {"", survey_of(draft.observer.name)}
-        offered = [band for band in bands if split_band(band.value)[0] not in others]
-        if mine := list(filter(draft.has_band, offered)):
+        mine = []
+        for label in labels:
+            offered = [b for b in _band_names([label]) if split_band(b.value)[0] not in others]
+            if names := [band.value for band in offered if draft.has_band(band)]:
+                mine.append(label.holding(BAND_JOINER.join(names)))
+        if mine and len(mine) < len(labels) and "sequence" in labels[0].path:
+            raise labels[0].error(
+                f"{draft.name} has only some of its bands; say whose it is, as in "
+                f"{draft.name}:{','.join(label.value for label in mine)}"
+            )
+        if mine:
             draft.set_bands(mine, mine[0])
 
 
@@ -215,12 +312,19 @@ def _apply_limits(
             draft.by_band[key] = {}
         # As in M4OPT, several limits go with the bands in order.
         if len(plain) > 1 and len(draft.bands) > 1:
-            if len(plain) != len(draft.bands):
+            bands = draft.listed if len(plain) == len(draft.listed) else draft.bands
+            if len(plain) != len(bands):
                 raise plain[0].error(
                     f"{len(plain)} values for the {len(draft.bands)} bands of {draft.name}; give "
                     f"one, or name the band, as in {draft.name}:{draft.bands[0]}:60s"
                 )
-            draft.by_band[key] = dict(zip(draft.bands, plain, strict=True)) | draft.by_band[key]
+            limits = dict(zip(bands, plain, strict=True))
+            for band, limit in zip(bands, plain, strict=True):
+                if duration(limit) != duration(limits[band]):
+                    raise limit.error(
+                        f"band {band} has two values; give one, or list visits in a campaign file"
+                    )
+            draft.by_band[key] = limits | draft.by_band[key]
     for place in banded:
         name, _, limit = place.value.rpartition(":")
         band = place.holding(name)
@@ -237,7 +341,7 @@ def _apply_limits(
 
 def _program(draft: _Draft, settings: Settings) -> Program:
     places = dict(draft.values)
-    special = ("skygrid", "bandpass", *_LIMITS)
+    special = ("skygrid", "bandpass", *_LIMITS, *POINTING_LIMITS)
     options = {key: _option(key, given) for key, given in places.items() if key not in special}
     for key in _LIMITS:
         limits = dict.fromkeys(draft.bands, places[key]) if key in places else {}
@@ -245,7 +349,8 @@ def _program(draft: _Draft, settings: Settings) -> Program:
         options[key] = {band: duration(limit) for band, limit in limits.items()}
         for limit in limits.values():
             places[key] = replace(limit, path=(key,))
-    bands = draft.bands if "bandpass" in places else None
+    bands = places["bandpass"].value if "bandpass" in places else None
+    _warn_of_overruled(draft, places)
     with settings.naming(places):
         try:
             return Program(draft.observer, bands or (), name=draft.name, **options)
@@ -254,8 +359,28 @@ def _program(draft: _Draft, settings: Settings) -> Program:
             raise InputError(f"{cause} (for {draft.name})", path=error.path) from None
 
 
+def _warn_of_overruled(draft: _Draft, places: Mapping[str, Given]) -> None:
+    """Warn of a setting for which every listed visit has a value of its own."""
+    own = {"cadence": "after", "stack": "stack", "dither": "dither"}
+    for key, name in (own | dict.fromkeys(_LIMITS, "exptime")).items():
+        values = [getattr(visit, name) for visit in draft.recipe]
+        if key in places and values and all(value is not None for value in values):
+            warnings.warn(
+                f"{places[key].label} has no effect on {draft.name}, as each of its visits has "
+                f"its own {name}",
+                SkyplanWarning,
+                stacklevel=2,
+            )
+
+
 def _option(key: str, given: Given) -> Any:
     """Read a value as its flag would be, or else as the class's annotation says."""
+    if key == "templates" and not isinstance(given.value, Templates):
+        return file_name(given)
+    if key in ("sequence", "templates") or (key == "visits" and _lists_visits(given)):
+        return given.value
+    if key == "dither":
+        return _dither(given.each()).value
     if key in SETTINGS and not isinstance(given.value, list | tuple):
         return read(given, READERS.get(SETTINGS[key].form, Any))
     return read(given, _PROGRAM.types[key])

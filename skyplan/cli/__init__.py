@@ -22,6 +22,7 @@ __all__ = ["main"]
 
 COMMANDS = {
     "schedule": "plan observations of a sky map or of point targets",
+    "strategies": "list teams' strategies, or print one to edit",
     "check": "check a plan against its rules, and score it anew",
     "evaluate": "score a plan or a finished search against a sky map",
     "export": "write a plan as an operator's list, a telescope's queue, a table or regions",
@@ -98,7 +99,7 @@ def _help() -> str:
             "Plan telescope follow-up of gravitational-wave events, with a proven bound.",
             "",
             "commands:",
-            *(f"  {name:10}{summary}" for name, summary in COMMANDS.items()),
+            *(f"  {name:12}{summary}" for name, summary in COMMANDS.items()),
             "",
             "'skyplan COMMAND --help' lists a command's options.",
         ]

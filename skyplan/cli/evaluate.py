@@ -19,6 +19,7 @@ def configure(parser: ArgumentParser) -> None:
     note = "Who observed, and what a field needs. A plan of skyplan's brings its own."
     group = parser.add_argument_group("logs", note)
     options.add_flags(group, "mission", "instrument_id", "visits", "cadence", "snr")
+    options.add_flags(group, "sequence", "detections", "stack", "dither", "templates")
 
 
 def run(args: Namespace, console: Console) -> int:

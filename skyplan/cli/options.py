@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 def add_campaign_option(parser: ArgumentParser) -> None:
     parser.add_argument("--campaign", metavar="FILE", help="settings in TOML; flags override them")
+    add_flags(parser, "strategy")
 
 
 def add_groups(parser: ArgumentParser, *titles: str, without: Collection[str] = ()) -> None:

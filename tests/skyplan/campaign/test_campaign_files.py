@@ -150,7 +150,7 @@ def test_what_has_no_effect_is_warned_of():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("format_version = 2\nnew_key = 1", "format_version 2, and this skyplan reads 1; upgrade"),
+        ("format_version = 3\nnew_key = 1", "format_version 3, and this skyplan reads 2; upgrade"),
         ("format_version = true", "write format_version = 1"),
         ("", "no settings"),
         ('dedline = "1 h"', "unknown key 'dedline'; did you mean 'deadline'"),

@@ -23,6 +23,7 @@ from skyplan import (
     SkyplanWarning,
     Target,
 )
+from skyplan.campaign.limits import POINTING_LIMITS
 from skyplan.cli import COMMANDS, options, schedule
 from skyplan.cli.parsing import Parser
 from skyplan.observers import uvex, ztf
@@ -53,7 +54,7 @@ def test_each_setting_is_an_argument_of_what_it_goes_to():
         "program": Program,
     }
     for to, taker in takers.items():
-        keys = set(keys_for(to)) - {"skygrid", "bandpass"}
+        keys = set(keys_for(to)) - {"skygrid", "bandpass", *POINTING_LIMITS}
         assert keys <= set(inspect.signature(taker).parameters)
 
 
