@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from astropy import units as u
 
 from .._core.errors import InputError
 from .._core.vectors import norm, separation_deg
 from .base import Predictable
 from .horizon import altitude_clearance_s
-from .limits import AngleLimits, as_bounded, check_limits, describe, within
+from .limits import AngleLimits, as_share, describe, settle_limits, within
 from .scene import EARTH_RADIUS_KM, Scene, Viewer
 
 PLANETS = ("mercury", "venus", "mars", "jupiter", "saturn", "uranus", "neptune")
@@ -147,11 +146,7 @@ class MoonIlluminationConstraint(Predictable):
     ephemeris: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("min", "max"):
-            if (value := getattr(self, name)) is not None:
-                limit = as_bounded(value, u.one, f"MoonIlluminationConstraint {name}", 0, 1)
-                self._settle(**{name: float(limit)})
-        check_limits(self, self.min, self.max)
+        settle_limits(self, as_share)
         _check_ephemeris(self.ephemeris)
 
     @classmethod

@@ -11,7 +11,7 @@ from astropy import units as u
 from .._core.errors import InputError
 from .._core.quantities import as_quantity
 from .base import Predictable
-from .limits import AngleLimits, as_bounded, check_limits, describe, within
+from .limits import AngleLimits, as_bounded, describe, settle_limits, within
 from .scene import EARTH_SPIN_DEG_S, Scene
 
 #: Nothing crosses a site's sky faster than this, the Moon and refraction included.
@@ -66,11 +66,7 @@ class AirmassConstraint(Predictable):
     only = "ground"
 
     def __post_init__(self) -> None:
-        for name in ("min", "max"):
-            if (value := getattr(self, name)) is not None:
-                limit = as_bounded(value, u.one, f"AirmassConstraint {name}", 1, np.inf)
-                self._settle(**{name: float(limit)})
-        check_limits(self, self.min, self.max)
+        settle_limits(self, lambda value, name: float(as_bounded(value, u.one, name, 1, np.inf)))
         _check_boolean(self)
 
     def clearance_s(self, scene: Scene) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,6 +12,7 @@ from astropy import units as u
 
 from .._core.errors import InputError
 from .._core.quantities import as_quantity
+from .._core.values import Value
 from .base import Predictable
 
 #: A target exactly on a limit is within it, whatever rounding did to its unit vector.
@@ -34,6 +36,19 @@ def check_limits(owner: object, low: Any, high: Any, wraps: bool = False) -> Non
         raise InputError(f"{name} needs min, max or both")
     if not wraps and low is not None and high is not None and low > high:
         raise InputError(f"{name} has min, {low}, above max, {high}; swap them")
+
+
+def settle_limits(owner: Value, convert: Callable[[Any, str], object], wraps: bool = False) -> None:
+    """Store a constraint's ``min`` and ``max`` as ``convert(value, name)``, and check the pair."""
+    for name in ("min", "max"):
+        if (value := getattr(owner, name)) is not None:
+            owner._settle(**{name: convert(value, f"{type(owner).__name__} {name}")})
+    check_limits(owner, vars(owner)["min"], vars(owner)["max"], wraps)
+
+
+def as_share(value: object, name: str) -> float:
+    """Convert one number from 0 to 1."""
+    return float(as_bounded(value, u.one, name, 0, 1))
 
 
 def describe(subject: str, low: object, high: object, form: str = "{:g}") -> str:
@@ -85,11 +100,7 @@ class AngleLimits(Predictable):
 
     def __post_init__(self) -> None:
         extent = (-360, 360) if self.wraps else self.extent_deg
-        for name in ("min", "max"):
-            if (value := getattr(self, name)) is not None:
-                limit = as_bounded(value, u.deg, f"{type(self).__name__} {name}", *extent)
-                self._settle(**{name: limit})
-        check_limits(self, self.min, self.max, self.wraps)
+        settle_limits(self, lambda value, name: as_bounded(value, u.deg, name, *extent), self.wraps)
 
     def spare_deg(self, angle_deg: np.ndarray) -> np.ndarray:
         """Degrees to the nearer limit; negative outside."""

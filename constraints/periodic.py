@@ -18,7 +18,7 @@ from .._core.quantities import as_time
 from .._core.types import Duration, Instant
 from .._core.values import Value
 from .base import Predictable
-from .limits import as_bounded, check_limits, describe, within_arc
+from .limits import as_bounded, as_share, describe, settle_limits, within_arc
 from .scene import Scene
 
 
@@ -87,7 +87,7 @@ class EclipsingSystem(Value):
             primary_eclipse_time=event.epoch,
             orbital_period=event.period,
             duration=event.duration,
-            eccentricity=float(as_bounded(self.eccentricity or 0, u.one, "eccentricity", 0, 1)),
+            eccentricity=as_share(self.eccentricity or 0, "eccentricity"),
             argument_of_periapsis=as_bounded(angle, u.deg, "argument_of_periapsis", -360, 360),
         )
 
@@ -137,11 +137,7 @@ class PhaseConstraint(Predictable):
         fields = "epoch", "period", "duration", "name"
         values = _attributes(self.periodic_event, "periodic_event", "a PeriodicEvent", *fields)
         self._settle(periodic_event=PeriodicEvent(*values))
-        for name in ("min", "max"):
-            if (value := getattr(self, name)) is not None:
-                limit = as_bounded(value, u.one, f"PhaseConstraint {name}", 0, 1)
-                self._settle(**{name: float(limit)})
-        check_limits(self, self.min, self.max, wraps=True)
+        settle_limits(self, as_share, wraps=True)
 
     def clearance_s(self, scene: Scene) -> np.ndarray:
         high = 1 if self.max is None else self.max

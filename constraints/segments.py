@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -51,7 +50,7 @@ class Segments:
         end: Instant | Sequence[Instant] = (),
         span: tuple[Instant, Instant] | None = None,
     ):
-        start_s, end_s = _readings(start, "start"), _readings(end, "end")
+        start_s, end_s = to_clock(start, "start").ravel(), to_clock(end, "end").ravel()
         if start_s.size != end_s.size:
             raise InputError(f"{start_s.size} start times need as many ends, not {end_s.size}")
         if np.any(backwards := end_s < start_s):
@@ -158,12 +157,6 @@ class Segments:
 
     def __repr__(self) -> str:
         return f"<Segments: {len(self)}, {self.duration.to(u.hour):.3f} in all>"
-
-
-def _readings(times: Any, name: str) -> np.ndarray:
-    if isinstance(times, list | tuple) and not times:
-        return np.empty(0)
-    return to_clock(times, name).ravel()
 
 
 def _merged(edges_s: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from .._core.values import Value
 from .._core.vectors import as_coords, spherical_deg
 from .base import Constraint, Predictable
 from .bodies import drift_deg_s
-from .limits import AngleLimits, as_bounded, check_limits, describe, forever, within
+from .limits import AngleLimits, as_bounded, describe, forever, settle_limits, within
 from .scene import Scene, Viewer
 
 #: From ICRS to the mean ecliptic and equinox of J2000.
@@ -122,10 +122,7 @@ class SkyBackgroundConstraint(Value, Constraint):
     max: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("min", "max"):
-            if (value := getattr(self, name)) is not None:
-                self._settle(**{name: _as_sky_mag(value, f"SkyBackgroundConstraint {name}")})
-        check_limits(self, self.min, self.max)
+        settle_limits(self, _as_sky_mag)
 
     def check(self, observer: Viewer) -> None:
         if (camera := getattr(observer, "camera", None)) is None:

@@ -15,7 +15,7 @@ from .._core.clock import DAY_S, from_clock, instant, label
 from .._core.errors import InputError
 from .._core.quantities import offline
 from .base import Predictable
-from .limits import check_limits, within, within_arc
+from .limits import check_limits, settle_limits, within, within_arc
 from .scene import Scene, Viewer
 from .search import GUARD_S
 from .segments import Segments
@@ -69,7 +69,7 @@ class DeadTimeConstraint(Predictable):
         dead = Segments(self.start, self.end)
         self._settle(start=dead.start, end=dead.end)
         # Segments are found on whole seconds, so each dead time has to hold one.
-        edges_s = dead.clock_s.copy()
+        edges_s = dead.clock_s
         edges_s[:, 1] = np.maximum(edges_s[:, 1], edges_s[:, 0] + 1 + 3 * ROUNDING_S)
         self._settle(_edges_s=Segments.on_clock(edges_s).clock_s.ravel())
 
@@ -96,10 +96,7 @@ class LocalTimeConstraint(Predictable):
     max: dt.time | None = None
 
     def __post_init__(self) -> None:
-        for name in ("min", "max"):
-            if (value := getattr(self, name)) is not None:
-                self._settle(**{name: _as_time_of_day(value, f"LocalTimeConstraint {name}")})
-        check_limits(self, self.min, self.max, wraps=True)
+        settle_limits(self, _as_time_of_day, wraps=True)
         if len(self._zones()) > 1:
             raise InputError("LocalTimeConstraint has min and max in different time zones; use one")
 

@@ -6,6 +6,7 @@ The instrument looks along +x. At roll 0, +y points east and +z north; roll is t
 
 from __future__ import annotations
 
+import erfa
 import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
@@ -18,7 +19,7 @@ from .._core.quantities import as_quantity
 def attitude(ra_deg: ArrayLike, dec_deg: ArrayLike, roll_deg: ArrayLike) -> np.ndarray:
     """Instrument-to-ICRS matrices, (..., 3, 3), whose columns are the +x, +y and +z axes."""
     ra, dec, roll = np.radians(np.broadcast_arrays(ra_deg, dec_deg, roll_deg))
-    boresight = np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], -1)
+    boresight = erfa.s2c(ra, dec)
     east = np.stack([-np.sin(ra), np.cos(ra), np.zeros_like(ra)], -1)
     north = np.cross(boresight, east)
     cos, sin = np.cos(roll)[..., None], np.sin(roll)[..., None]

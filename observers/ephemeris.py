@@ -17,18 +17,12 @@ from astropy.utils import iers
 
 from .._core.clock import DAY_S, J2000_JD
 from .._core.vectors import dot, norm
+from ..constraints.bodies import PLANETS
 
 AU_KM = erfa.DAU / 1000
 LIGHT_AU_DAY = erfa.DC
-PLANET_NUMBERS = {
-    "mercury": 1,
-    "venus": 2,
-    "mars": 4,
-    "jupiter": 5,
-    "saturn": 6,
-    "uranus": 7,
-    "neptune": 8,
-}
+#: ERFA counts the planets out from the Sun, with the Earth as 3.
+PLANET_NUMBERS = dict(zip(PLANETS, (1, 2, 4, 5, 6, 7, 8), strict=True))
 #: Grid spacings that keep straight-line interpolation within a small fraction of an arcsecond.
 SLOW_STEP_S, MOON_STEP_S = 6 * 3600.0, 1800.0
 

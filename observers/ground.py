@@ -15,10 +15,11 @@ from astropy.time import Time
 
 from .._core.checks import positive_quantity
 from .._core.clock import DAY_S, J2000_JD, to_clock
+from .._core.errors import InputError
 from .._core.quantities import as_quantity, as_time, offline
 from .._core.types import Angle, Duration, Instant, QuantityLike
-from ..constraints import And, Constraint, InputError
-from ..constraints.limits import as_bounded
+from ..constraints import And, Constraint
+from ..constraints.limits import as_bounded, as_share
 from ..constraints.scene import Scene
 from ..constraints.timing import as_timezone
 from .almanac import HORIZON, Almanac
@@ -82,14 +83,10 @@ class GroundObserver(Observer, Almanac):
                 "a SpaceObserver"
             )
         as_timezone(self.timezone)
-        temperature = self.temperature
-        if getattr(temperature, "unit", None) == u.K:
-            temperature = temperature.to(u.deg_C, u.temperature())
-        humidity = as_bounded(self.relative_humidity, u.one, "relative_humidity", 0, 1)
         self._settle(
             pressure=as_bounded(self.pressure, u.hPa, "pressure", 0, 1200),
-            temperature=as_bounded(temperature, u.deg_C, "temperature", -100, 100),
-            relative_humidity=float(humidity),
+            temperature=as_bounded(self.temperature, u.deg_C, "temperature", -100, 100),
+            relative_humidity=as_share(self.relative_humidity, "relative_humidity"),
         )
         super().__post_init__()
         if self.seeing is not None:

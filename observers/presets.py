@@ -29,10 +29,10 @@ from .ground import GroundObserver
 from .observer import Observer
 from .orbits import TLE
 from .photometry import BoxBandpass, Camera, Filter, GaussianBandpass, TabulatedBandpass
+from .photometry.sky import DATA
 from .slews import AltAzMount, Axis, EigenaxisSlew, EquatorialMount
 from .space import SpaceObserver
 
-_DATA = Path(__file__).parent / "data"
 _RATE, _ACCELERATION = u.deg / u.s, u.deg / u.s**2
 
 
@@ -375,7 +375,7 @@ def _fields(observer: str, skygrid: str | None) -> FieldGrid:
 @cache
 def _throughputs(name: str) -> dict[str, TabulatedBandpass]:
     """The curve of each band in a bundled file."""
-    header, *rows = (_DATA / name).read_text().splitlines()
+    header, *rows = (DATA / name).read_text().splitlines()
     wave_aa, *curves = np.loadtxt(rows, delimiter=",").T
     bands = zip(header.split(",")[1:], curves, strict=True)
     return {band: TabulatedBandpass(wave_aa * u.AA, curve) for band, curve in bands}
@@ -388,7 +388,7 @@ def _geodesic(b: int, c: int) -> FieldGrid:
 
 @cache
 def _bundled(name: str) -> FieldGrid:
-    return FieldGrid.read(_DATA / name)
+    return FieldGrid.read(DATA / name)
 
 
 @cache

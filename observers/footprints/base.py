@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from ..._core.checks import whole_number
 from ..._core.errors import InputError, SkyplanWarning
 from ..._core.types import PathLike
-from ..._core.vectors import sky_coords, spherical_deg
+from ..._core.vectors import normalized, sky_coords, spherical_deg
 from ..attitude import attitude, pointing_angles
 from ..glossary import with_parameters
 
@@ -219,8 +219,7 @@ def _one_attitude(center: SkyCoord, roll: u.Quantity | None) -> np.ndarray:
 
 def _directions(points_deg: np.ndarray) -> np.ndarray:
     """Unit vectors in the instrument's frame of points in the tangent plane."""
-    vectors = np.insert(np.radians(points_deg), 0, 1, axis=1)
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    return normalized(np.insert(np.radians(points_deg), 0, 1, axis=1))
 
 
 def _solid_angle(ring_deg: np.ndarray) -> float:

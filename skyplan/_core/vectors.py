@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import erfa
 import numpy as np
 from astropy.coordinates import BaseCoordinateFrame, SkyCoord, UnitSphericalRepresentation
 
@@ -38,8 +39,7 @@ def unit_vectors(coords: Any) -> np.ndarray:
         with offline():
             icrs = SkyCoord(coords.frame.realize_frame(direction)).icrs
         direction = icrs.data.represent_as(UnitSphericalRepresentation)
-    lon, lat = np.asarray(direction.lon.rad, float), np.asarray(direction.lat.rad, float)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    return erfa.s2c(np.asarray(direction.lon.rad, float), np.asarray(direction.lat.rad, float))
 
 
 def sky_coords(vectors: np.ndarray) -> SkyCoord:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import erfa
 import numpy as np
 from numpy.typing import NDArray
 
@@ -68,7 +69,7 @@ class Ellipse:
     def sigmas_away(self, xyz: NDArray) -> NDArray:
         """How many standard deviations from the centre each unit vector is."""
         ra, dec, angle = np.radians([self.ra_deg, self.dec_deg, self.angle_deg])
-        center = np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+        center = erfa.s2c(ra, dec)
         east = np.array([-np.sin(ra), np.cos(ra), 0])
         along = np.cos(angle) * np.cross(center, east) + np.sin(angle) * east
         bearing = np.arctan2(xyz @ np.cross(center, along), xyz @ along)
