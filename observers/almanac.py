@@ -14,9 +14,9 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
 from .._core.clock import DAY_S, from_clock, instant, label, to_clock
+from .._core.errors import InputError
 from .._core.types import Angle, Instant
 from .._core.vectors import unit_vectors
-from ..constraints import InputError
 from ..constraints.base import Predictable
 from ..constraints.horizon import altitude_clearance_s
 from ..constraints.limits import as_bounded, within_arc

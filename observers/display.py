@@ -5,7 +5,8 @@ from __future__ import annotations
 import html
 from typing import TYPE_CHECKING, Any
 
-from ..constraints import And, InputError
+from .._core.errors import InputError
+from ..constraints import And
 
 if TYPE_CHECKING:
     from .footprints import Footprint

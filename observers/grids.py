@@ -14,7 +14,7 @@ from astropy.coordinates import SkyCoord
 from numpy.typing import ArrayLike
 
 from .._core.checks import whole_number
-from .._core.errors import InputError
+from .._core.errors import InputError, errors_of
 from .._core.types import PathLike
 from .._core.vectors import spherical_deg
 from .._io.tables import UserTable, read_table
@@ -128,11 +128,8 @@ class FieldGrid:
             ids = np.array(table.text(*_ID_COLUMNS), str)
             if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in ids):
                 ids = ids.astype(np.int64)
-        try:
+        with errors_of(path if isinstance(path, str | os.PathLike) else "the table"):
             return cls(coords, ids)  # type: ignore[arg-type]
-        except InputError as error:
-            name = path if isinstance(path, str | os.PathLike) else "the table"
-            raise InputError(f"{name}: {error}") from None
 
     @classmethod
     def _generated(cls, ra_deg: np.ndarray, dec_deg: np.ndarray, **recipe: Any) -> FieldGrid:

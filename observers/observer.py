@@ -11,11 +11,12 @@ from astropy import units as u
 from astropy.coordinates import EarthLocation, SkyCoord
 
 from .._core.clock import interval, to_clock
+from .._core.errors import InputError
 from .._core.quantities import as_quantity, as_seconds
 from .._core.types import Angle, Duration, Instant
 from .._core.values import Value
 from .._core.vectors import as_coords, unit_vectors
-from ..constraints import And, Constraint, Explanation, InputError, Segments
+from ..constraints import And, Constraint, Explanation, Segments
 from ..constraints.base import ConstraintsLike, as_constraints, clearance_s, spread
 from ..constraints.limits import as_bounded
 from ..constraints.scene import Scene

@@ -22,6 +22,7 @@ from astropy.time import Time
 from sgp4.api import SGP4_ERRORS, Satrec
 
 from .._core.clock import DAY_S, J2000_JD, from_clock, instant, label, to_clock
+from .._core.errors import InputError, SkyplanWarning, errors_of
 from .._core.quantities import as_quantity, as_time, offline
 from .._core.types import PathLike, QuantityLike
 from .._core.values import Value
@@ -29,7 +30,6 @@ from .._core.vectors import norm
 from .._io.tables import read_table, read_text, without_naming
 from .._io.tables.reading import LIMIT_MB
 from .._io.tables.text import decode, read_bytes
-from ..constraints import InputError, SkyplanWarning
 from ..constraints.scene import EARTH_RADIUS_KM
 from .ephemeris import EarthFrame, interpolated, turned, ut1_days
 from .orbitfiles import horizons_states, omm_as_tle
@@ -95,10 +95,8 @@ class TLE(Orbit):
             lines = list(omm_as_tle(text, os.fspath(path)))
         if len(lines) != 2:
             raise InputError(f"{path} has {len(lines)} TLE lines; give one satellite's two")
-        try:
+        with errors_of(path):
             return cls(lines[0], lines[1], representative)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
 
     def _satellite(self) -> Satrec:
         # Made afresh because it does not pickle, and changes as it propagates.
@@ -109,9 +107,7 @@ class TLE(Orbit):
     def epoch(self) -> Time:
         """The time that the elements refer to."""
         satellite = self._satellite()
-        epoch = Time(satellite.jdsatepoch, satellite.jdsatepochF, format="jd", scale="utc")
-        epoch.format = "isot"
-        return epoch
+        return Time(satellite.jdsatepoch, satellite.jdsatepochF, format="jd").copy(format="isot")
 
     def check_times(self, clock_s: np.ndarray) -> None:
         if self.representative:

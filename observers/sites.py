@@ -9,7 +9,7 @@ from __future__ import annotations
 import unicodedata
 from typing import NamedTuple
 
-from ..constraints import InputError
+from .._core.errors import InputError
 
 
 class Site(NamedTuple):

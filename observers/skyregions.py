@@ -14,7 +14,7 @@ from astropy.coordinates import SkyCoord
 from astropy.utils.exceptions import AstropyUserWarning
 from astropy.wcs import WCS
 
-from .._core.errors import InputError
+from .._core.errors import InputError, errors_of
 from .._io.tables import read_text
 from .footprints import Circle, Footprint, Mosaic, Polygon
 from .footprints.shapes import unit_circle
@@ -34,10 +34,8 @@ def read_ds9(path: str | PathLike[str], center: SkyCoord | None) -> Footprint:
     except Exception as error:  # It raises many kinds, some from deep inside astropy.
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{path} is not a DS9 region file that can be read: {cause}") from None
-    try:
+    with errors_of(path):
         return from_regions(shapes, center)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def from_regions(

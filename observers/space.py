@@ -8,9 +8,9 @@ import numpy as np
 from astropy import units as u
 from astropy.coordinates import EarthLocation
 
+from .._core.errors import InputError
 from .._core.types import Instant
 from .._core.vectors import norm
-from ..constraints import InputError
 from .observer import STEADY_S, Observer
 from .orbits import Orbit
 from .viewpoints import SpaceViewpoint

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
+from ..._core.errors import InputError
 from ..._core.values import Value
 from ..._io.given import Given
 from ..._io.schema import Family, Kind, Unwritable
-from ...constraints import And, Constraint, InputError, Not, Or, SkyBackgroundConstraint
+from ...constraints import And, Constraint, Not, Or, SkyBackgroundConstraint
 from ...constraints.base import as_constraints
 from ..footprints import Footprint, Mosaic
 from ..observer import Observer

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -24,3 +25,12 @@ class InputError(ValueError):
 
 class SkyplanWarning(UserWarning):
     """Input that skyplan can use, but that is probably not what was meant."""
+
+
+@contextmanager
+def errors_of(source: object) -> Iterator[None]:
+    """Begin the message of any `InputError` in a block with `source`, such as a file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

@@ -14,7 +14,7 @@ from astropy.time import Time
 
 from .._core.bands import split_band
 from .._core.clock import to_clock
-from .._core.errors import InputError
+from .._core.errors import InputError, errors_of
 from .._core.vectors import separation_deg, unit_vectors
 from .._io.tables import UserTable
 from .._io.tables.headings import BAND, EXPTIME, FIELD, TARGET, TELESCOPE
@@ -264,10 +264,8 @@ def _exposures(
     pairs, spelled = list(zip(labels.tolist(), bands.tolist(), strict=True)), {}
     for row, pair in enumerate(pairs):
         if pair not in spelled:
-            try:
+            with errors_of(table.where(row)):
                 spelled[pair] = band_of(observers[pair[0]], pair[1])
-            except InputError as error:
-                raise InputError(f"{table.where(row)}: {error}") from None
     return {
         "observer": labels,
         "observers": observers,

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from astropy.table import Table
 
-from .._core.errors import InputError
+from .._core.errors import errors_of
 from .._core.types import PathLike
 from .._io.tables import UserTable, read_table
 from .._io.tables.headings import BAND, EXPTIME, FIELD
@@ -53,7 +53,5 @@ def _recorded(table: UserTable, known: dict[str, Observer], folder: Path) -> dic
         return known
     from ..observers.specs import observer_from
 
-    try:
+    with errors_of(table.name):
         return known | {n: observer_from(d, folder) for n, d in described.items() if n not in known}
-    except InputError as error:
-        raise InputError(f"{table.name}: {error}") from None

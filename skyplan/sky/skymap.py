@@ -16,7 +16,7 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from numpy.typing import ArrayLike, NDArray
 
-from .._core.errors import InputError, SkyplanWarning
+from .._core.errors import InputError, SkyplanWarning, errors_of
 from .._core.files import atomic_write
 from .._core.quantities import as_quantity, as_time, offline
 from .._core.types import Angle, Instant, PathLike, QuantityLike
@@ -199,7 +199,7 @@ class SkyMap:
             raise InputError(
                 "give probability, with both or neither distance layer, as flat arrays"
             )
-        try:
+        with errors_of(name):
             order = pixels.order_of_size(len(weights))
             if 0 < (total := weights.sum()) < np.inf:
                 weights /= total
@@ -209,8 +209,6 @@ class SkyMap:
             )
             convert = pixels.from_nested if nest else pixels.from_ring
             cells = pixels.in_icrs(convert(order, blocks, ansatz_to_moments), frame)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
         digest = hashlib.sha256()
         for array in (cells.order, cells.start, cells.probability, cells.moments):
             digest.update(array.tobytes())

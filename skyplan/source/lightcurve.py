@@ -10,7 +10,7 @@ import numpy as np
 from astropy import units as u
 from numpy.typing import ArrayLike, NDArray
 
-from .._core.errors import InputError
+from .._core.errors import InputError, errors_of
 from .._core.quantities import as_quantity, as_seconds
 from .._core.types import Duration, Instant, PathLike, QuantityLike
 from .brightness import Band, Brightness
@@ -124,16 +124,14 @@ class LightCurve(Luminosity):
         from .curvetable import read_points
 
         name, models = read_points(source, event_time, distance)
-        curves, where = [], name
-        try:
-            for points in models:
-                where = f"{name}, model {points.model}" if points.model else name
-                spread = points.scatter if scatter is None else scatter
+        curves = []
+        for points in models:
+            spread = points.scatter if scatter is None else scatter
+            with errors_of(f"{name}, model {points.model}" if points.model else name):
                 curves.append(cls(points.age, points.magnitude, points.band, spread))
-            where, weights = name, [points.weight for points in models]
+        with errors_of(name):
+            weights = [points.weight for points in models]
             return curves[0] if len(curves) == 1 else LuminosityMixture(curves, weights)
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
 
     @classmethod
     def from_function(
