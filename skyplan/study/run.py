@@ -5,12 +5,16 @@ from __future__ import annotations
 import json
 import os
 import warnings
+from contextlib import suppress
+from copy import deepcopy
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._core.errors import InputError, SkyplanWarning
 from .._core.files import atomic_write
 from .._core.types import Duration, PathLike
+from ..observers.specs import describe_observer, observer_from
+from ..plans.revisions import PRESET_REVISION, pin_presets
 from ..scheduler import Scheduler
 from ..source import Luminosity
 from .cluster import check_cluster, completed, connected
@@ -76,8 +80,7 @@ def run_study(
         raise InputError("events takes a folder, or what read_events or simulate_events returns")
     store, settings = Store(output), json.loads(json.dumps(trial.settings()))
     thresholds = {name: limits._asdict() for name, limits in trial.thresholds().items()}
-    if not _may_resume(store, settings, restart):
-        store.discard_outcomes()
+    settings = _resume(store, settings, restart)
 
     digests = {event: map_digest(event) for event in events.events}
     keys = {event: key_of(settings, event, digest) for event, digest in digests.items()}
@@ -121,18 +124,37 @@ def run_study(
     return study
 
 
-def _may_resume(store: Store, settings: dict[str, Any], restart: bool) -> bool:
-    """Whether the folder's results may be kept. Refuses to lose any unless told to restart."""
+def _resume(store: Store, settings: dict[str, Any], restart: bool) -> dict[str, Any]:
+    """The settings to store. Refuses to lose any of the folder's results unless told to restart."""
     if not store.index.exists():
-        return True
-    before = store.read_index().settings
+        return settings
+    stored = store.read_index().settings
+    before = _in_todays_terms(stored)
     changed = [name for name in settings | before if settings.get(name) != before.get(name)]
-    if changed and not restart and Study.read(store.folder).planned:
+    if not (changed or restart):
+        return stored  # The results' keys are hashes of these very values.
+    if not restart and Study.read(store.folder).planned:
         name = changed[0]
         values = f"{before.get(name)} before, {settings.get(name)} now"
+        if name == "observers" and stored.get(name) == settings[name]:
+            values = "skyplan has corrected a preset's hardware since"
         detail = f" ({values})" if len(values) < 120 else ""
         raise InputError(
             f"{store.folder} has results under other settings: {name}{detail}; choose another "
             "folder, or replace them with --restart, or restart= in Python"
         )
-    return not (changed or restart)
+    store.discard_outcomes()
+    return settings
+
+
+def _in_todays_terms(stored: dict[str, Any]) -> dict[str, Any]:
+    """Settings as they would be recorded now, with the options and hardware that they meant."""
+    settings = deepcopy(stored)
+    settings.setdefault("min_gain", 0.0)
+    pin_presets({"args": settings, "preset_revision": settings.get("preset_revision", 1)})
+    settings["preset_revision"] = PRESET_REVISION
+    # Reading and writing fills in the keys that parts have gained. What fails counts as changed.
+    with suppress(AttributeError, KeyError, InputError):
+        for name, record in settings["observers"].items():
+            settings["observers"][name] = describe_observer(observer_from(record))
+    return json.loads(json.dumps(settings))

@@ -19,6 +19,7 @@ from .._core.checks import positive_quantity
 from .._core.errors import InputError
 from .._core.types import Duration
 from ..arguments import Arguments
+from ..plans.revisions import PRESET_REVISION
 from ..request import Request
 from ..scheduler import Scheduler
 from ..sky import SkyMap
@@ -63,6 +64,7 @@ class Trial:
         }
         return {
             "skyplan_version": version("skyplan"),
+            "preset_revision": PRESET_REVISION,
             **{name: request[name] for name in ("observers", "programs", "deadline_s")},
             "delay_s": request["start_s"],
             **{name: value for name, value in target.items() if name != "skymap"},
