@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN = .venv/bin
+LOWEST = .venv-lowest
 # Each process is quickest with one thread of linear algebra.
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint docs examples bench
+.PHONY: demo test test-lowest lint docs examples bench
 
 demo: .venv/installed
 	mkdir -p demo
@@ -14,6 +15,11 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# Another Numba would overwrite the compiled solver, so this one has a cache of its own.
+test-lowest: $(LOWEST)/installed
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba \
+		$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -42,3 +48,12 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@ .venv/installed
+
+# From nothing each time, as uv keeps an installed version that is above a lowered bound.
+# It must compile as pip does, or the tests would take others' syntax warnings for errors.
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install -q uv
+	$(LOWEST)/bin/uv pip install -q --python $(LOWEST) --compile-bytecode \
+		--resolution lowest-direct -e ".[test]"
+	touch $@
