@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, ClassVar, Literal, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias, TypeGuard
 
 import numpy as np
 from astropy.coordinates import NonRotationTransformationWarning, SkyCoord
@@ -20,6 +20,9 @@ from .._core.quantities import as_time, offline
 from .._core.values import Value
 from .._core.vectors import as_coords
 from .scene import Scene, Viewer
+
+if TYPE_CHECKING:
+    import astroplan
 
 
 class Constraint(ABC):
@@ -40,8 +43,8 @@ class Constraint(ABC):
     only: ClassVar[Literal["ground", "space"] | None] = None
 
     @abstractmethod
-    def __call__(self, observer: Any, coords: SkyCoord, times: Time) -> np.ndarray:
-        """Return True where looking is allowed; `coords` and `times` broadcast as in NumPy."""
+    def __call__(self, observer: Viewer, coords: SkyCoord, times: Time) -> np.ndarray:
+        """Return True where `observer` may look; `coords` and `times` broadcast as in NumPy."""
 
     def check(self, observer: Viewer) -> None:
         """Raise `InputError` if this constraint makes no sense for `observer`."""
@@ -82,10 +85,12 @@ class Predictable(Value, Constraint):
     def clearance_s(self, scene: Scene) -> np.ndarray:
         """Seconds, before and after, for which the verdict surely stands; negative if blocked.
 
-        It is typically the angle to spare over the fastest rate at which that angle can change.
+        There is one for each direction and time of the `scene`. It is typically the angle to spare
+        over the fastest rate at which that angle can change.
         """
 
-    def __call__(self, observer: Any, coords: SkyCoord, times: Time) -> np.ndarray:
+    def __call__(self, observer: Viewer, coords: SkyCoord, times: Time) -> np.ndarray:
+        """Whether `observer` may look at `coords` at `times`, which broadcast."""
         scene = Scene.of(observer, coords, times)
         self.check(observer)
         return spread(self.clearance_s(scene) >= 0, scene)
@@ -206,7 +211,8 @@ class Not(Predictable):
 class FunctionConstraint(Value, Constraint):
     """A plain ``function(observer, coords, times)`` that returns True where looking is allowed.
 
-    A function given in place of a constraint is wrapped in this automatically.
+    A function given in place of a constraint is wrapped in this automatically. Messages call it
+    by its `description`, or else by its name.
     """
 
     function: Callable[[Any, SkyCoord, Time], ArrayLike]
@@ -222,7 +228,8 @@ class FunctionConstraint(Value, Constraint):
         except ValueError:
             pass  # Compiled functions may not say what they take.
 
-    def __call__(self, observer: Any, coords: SkyCoord, times: Time) -> np.ndarray:
+    def __call__(self, observer: Viewer, coords: SkyCoord, times: Time) -> np.ndarray:
+        """Whether `observer` may look at `coords` at `times`, which broadcast."""
         coords, times = as_coords(coords), as_time(times, "times")
         shape = np.broadcast_shapes(coords.shape, times.shape)
         return _verdicts(self, self.function(observer, coords, times), shape).copy()
@@ -238,11 +245,12 @@ class AstroplanConstraint(Value, Constraint):
     One given in place of a constraint is wrapped in this automatically.
     """
 
-    constraint: Any
+    constraint: astroplan.Constraint
     only = "ground"
 
     @offline()
-    def __call__(self, observer: Any, coords: SkyCoord, times: Time) -> np.ndarray:
+    def __call__(self, observer: Viewer, coords: SkyCoord, times: Time) -> np.ndarray:
+        """Whether `observer` may look at `coords` at `times`, which broadcast."""
         self.check(observer)
         coords, times = as_coords(coords), as_time(times, "times")
         shape = np.broadcast_shapes(coords.shape, times.shape)
@@ -250,8 +258,9 @@ class AstroplanConstraint(Value, Constraint):
             coords, times = (np.broadcast_to(x, shape).ravel() for x in (coords, times))
         # It measures from the Sun and Moon in their own frame, which is right, yet astropy warns.
         warnings.filterwarnings("ignore", category=NonRotationTransformationWarning)
+        site: Any = observer  # It is on the ground, as checked above.
         # A fresh observer each time: astroplan's cache mistakes targets that share an RA.
-        score = self.constraint(observer.to_astroplan(), coords, times=times)
+        score = self.constraint(site.to_astroplan(), coords, times=times)
         return (np.asarray(score) > 0).reshape(shape)
 
     def __str__(self) -> str:

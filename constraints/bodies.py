@@ -138,7 +138,8 @@ class EarthLimbConstraint(AngleLimits):
 class MoonIlluminationConstraint(Predictable):
     """The lit fraction of the Moon lies from `min` to `max`.
 
-    As in astroplan, a Moon that has set meets a lone `max` and fails any `min`.
+    As in astroplan, a Moon that has set meets a lone `max` and fails any `min`. Both are
+    from 0 to 1. `ephemeris` may only be None or ``"builtin"``.
     """
 
     min: float | None = None
@@ -153,21 +154,21 @@ class MoonIlluminationConstraint(Predictable):
     def dark(
         cls, min: float | None = None, max: float | None = 0.25, **kwargs: str | None
     ) -> MoonIlluminationConstraint:
-        """The Moon is at most a quarter lit, or has set."""
+        """The Moon is at most 25% lit, or has set; `min`, `max` and `kwargs` override that."""
         return cls(min, max, **kwargs)
 
     @classmethod
     def grey(
         cls, min: float | None = 0.25, max: float | None = 0.65, **kwargs: str | None
     ) -> MoonIlluminationConstraint:
-        """The Moon is up, and 25% to 65% lit."""
+        """The Moon is up, and 25% to 65% lit; `min`, `max` and `kwargs` override that."""
         return cls(min, max, **kwargs)
 
     @classmethod
     def bright(
         cls, min: float | None = 0.65, max: float | None = None, **kwargs: str | None
     ) -> MoonIlluminationConstraint:
-        """The Moon is up, and at least 65% lit."""
+        """The Moon is up, and at least 65% lit; `min`, `max` and `kwargs` override that."""
         return cls(min, max, **kwargs)
 
     def clearance_s(self, scene: Scene) -> np.ndarray:

@@ -33,7 +33,15 @@ def _check_boolean(constraint: AltitudeConstraint | AirmassConstraint) -> None:
 
 @dataclass(frozen=True, eq=False)
 class AltitudeConstraint(AngleLimits):
-    """The altitude lies from `min` to `max`. It is refracted if the observer has a pressure."""
+    """The altitude lies from `min` to `max`. It is refracted if the observer has a pressure.
+
+    Parameters
+    ----------
+    min, max
+        Inclusive angles, such as ``"30 deg"``; give one or both.
+    boolean_constraint
+        astroplan's argument, accepted only as True.
+    """
 
     boolean_constraint: bool = True
     subject = "altitude"
@@ -95,17 +103,17 @@ class AtNightConstraint(Predictable):
 
     @classmethod
     def twilight_civil(cls, **kwargs: bool) -> AtNightConstraint:
-        """The Sun is 6° or more below the horizon."""
+        """The Sun is 6° or more below the horizon; `kwargs` are as for the class."""
         return cls(-6 * u.deg, **kwargs)
 
     @classmethod
     def twilight_nautical(cls, **kwargs: bool) -> AtNightConstraint:
-        """The Sun is 12° or more below the horizon."""
+        """The Sun is 12° or more below the horizon; `kwargs` are as for the class."""
         return cls(-12 * u.deg, **kwargs)
 
     @classmethod
     def twilight_astronomical(cls, **kwargs: bool) -> AtNightConstraint:
-        """The Sun is 18° or more below the horizon."""
+        """The Sun is 18° or more below the horizon; `kwargs` are as for the class."""
         return cls(-18 * u.deg, **kwargs)
 
     def clearance_s(self, scene: Scene) -> np.ndarray:

@@ -103,7 +103,7 @@ class AngleLimits(Predictable):
         settle_limits(self, lambda value, name: as_bounded(value, u.deg, name, *extent), self.wraps)
 
     def spare_deg(self, angle_deg: np.ndarray) -> np.ndarray:
-        """Degrees to the nearer limit; negative outside."""
+        """Degrees from `angle_deg` to the nearer limit; negative outside."""
         least, most = self.extent_deg
         low = (least if self.min is None else self.min.value) - ROUNDING_DEG
         high = (most if self.max is None else self.max.value) + ROUNDING_DEG

@@ -62,7 +62,7 @@ class Segments:
 
     @classmethod
     def on_clock(cls, edges_s: np.ndarray, span_s: tuple[float, float] | None = None) -> Segments:
-        """Build from ``(n, 2)`` seconds of TT since J2000."""
+        """Build from `edges_s`, ``(n, 2)`` seconds of TT since J2000, clipped to any `span_s`."""
         segments = cls.__new__(cls)
         segments._fill(edges_s, span_s)
         return segments
@@ -102,7 +102,7 @@ class Segments:
         return (self._edges_s - instant(epoch, "epoch")).round(6)
 
     def contains(self, times: Time) -> np.ndarray:
-        """Whether each time lies in an interval, ends included."""
+        """Whether each of the `times` lies in an interval, ends included."""
         clock_s = to_clock(times)
         begun = np.searchsorted(self._edges_s[:, 0], clock_s + RESOLUTION_S)
         return begun > np.searchsorted(self._edges_s[:, 1], clock_s - RESOLUTION_S)

@@ -129,10 +129,12 @@ class SkyBackgroundConstraint(Value, Constraint):
             raise InputError(f"SkyBackgroundConstraint needs a camera; give {observer.name} one")
         camera.band(self.band)
 
-    def __call__(self, observer: Any, coords: SkyCoord, times: Time) -> np.ndarray:
+    def __call__(self, observer: Viewer, coords: SkyCoord, times: Time) -> np.ndarray:
+        """Whether `observer` may look at `coords` at `times`, which broadcast."""
         self.check(observer)
         coords, times = as_coords(coords), as_time(times, "times")
-        sky_mag = observer.camera.rates(observer, self.band, coords, times).sky_mag
+        camera: Any = getattr(observer, "camera", None)
+        sky_mag = camera.rates(observer, self.band, coords, times).sky_mag
         shape = np.broadcast_shapes(coords.shape, times.shape)
         return within(np.broadcast_to(sky_mag, shape), self.min, self.max) >= 0
 

@@ -68,7 +68,13 @@ def is_always_observable(
     time_range: TimeRange | None = None,
     time_grid_resolution: Duration = HALF_HOUR,
 ) -> np.ndarray:
-    """Whether each target is observable at every time of a grid. See `is_observable`."""
+    """Whether each target is observable at every time of a grid.
+
+    Parameters
+    ----------
+    constraints, observer, targets, times, time_range, time_grid_resolution
+        As for `is_observable`.
+    """
     clock_s = _grid_s(times, time_range, time_grid_resolution)
     return _counts(constraints, observer, targets, clock_s) == len(clock_s)
 
@@ -83,8 +89,13 @@ def observability_table(
 ) -> QTable:
     """Tabulate whether, and for what fraction of a grid, each target is observable.
 
-    See `is_observable`. Targets without a name are numbered from 0. With `time_range` there is
-    also a column ``time observable``.
+    Targets without a name are numbered from 0. With `time_range` there is also a column
+    ``time observable``.
+
+    Parameters
+    ----------
+    constraints, observer, targets, times, time_range, time_grid_resolution
+        As for `is_observable`.
     """
     from astropy.table import QTable
 
@@ -112,7 +123,10 @@ def months_observable(
 ) -> list[set[int]]:
     """For each target, the UTC months (1 to 12) in which it is ever observable.
 
-    See `is_observable`. `time_range` is the current year by default.
+    Parameters
+    ----------
+    constraints, observer, targets, time_range, time_grid_resolution
+        As for `is_observable`, but `time_range` is the current year by default.
     """
     if time_range is None:
         year = dt.datetime.now(dt.UTC).year

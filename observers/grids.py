@@ -84,7 +84,7 @@ class FieldGrid:
 
     @classmethod
     def healpix(cls, nside: int) -> FieldGrid:
-        """The centres of HEALPix pixels, with their NESTED indices as IDs."""
+        """The centres of the HEALPix pixels of `nside`, with their NESTED indices as IDs."""
         import healpy as hp
 
         nside = int(check_nside(nside))

@@ -118,7 +118,7 @@ class GroundObserver(Observer, Almanac):
 
     @classmethod
     def at_site(cls, site_name: str, **kwargs: Any) -> Self:
-        """At one of the built-in major observatories, in its time zone."""
+        """At the built-in observatory `site_name`, in its time zone; `kwargs` are the rest."""
         name, site = find_site(site_name)
         location = EarthLocation.from_geodetic(site.longitude_deg, site.latitude_deg, site.height_m)
         defaults: dict[str, Any] = {"name": name, "timezone": site.timezone}
@@ -126,7 +126,7 @@ class GroundObserver(Observer, Almanac):
 
     @classmethod
     def from_astroplan(cls, observer: astroplan.Observer, **kwargs: Any) -> Self:
-        """With the site, time zone, name and air of an `astroplan.Observer`."""
+        """With the site, time zone, name and air of astroplan's `observer`, or of `kwargs`."""
         if not isinstance(getattr(observer, "location", None), EarthLocation):
             raise InputError(f"from_astroplan takes astroplan's Observer, not {observer!r}")
         names = "name", "pressure", "temperature", "relative_humidity"

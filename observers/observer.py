@@ -263,10 +263,13 @@ class Observer(Value, ABC):
     # The rest is how constraints see an observer: `skyplan.constraints.scene.Viewer`.
 
     @abstractmethod
-    def viewpoint(self, clock_s: np.ndarray) -> Viewpoint: ...
+    def viewpoint(self, clock_s: np.ndarray) -> Viewpoint:
+        """The sky from here at `clock_s`, in seconds of TT since J2000."""
 
     def check_times(self, clock_s: np.ndarray) -> None:
+        """Warn if the observer's position is doubtful at `clock_s`."""
         return None
 
     def steady_s(self, start_s: float, end_s: float) -> float:
+        """Seconds in which its motion changes little, anywhere from `start_s` to `end_s`."""
         return STEADY_S

@@ -45,16 +45,19 @@ class Orbit(Value, ABC):
 
     @abstractmethod
     def states(self, clock_s: np.ndarray) -> np.ndarray:
-        """Geocentric position (km) and velocity (km/s) along the ICRS axes: ``(..., 6)``."""
+        """Geocentric position (km) and velocity (km/s) along the ICRS axes: ``(..., 6)``.
+
+        `clock_s` is seconds of TT since J2000.
+        """
 
     def check_times(self, clock_s: np.ndarray) -> None:
-        """Warn if the states at these times are doubtful."""
+        """Warn if the states at `clock_s`, in seconds of TT since J2000, are doubtful."""
         return None
 
 
 @dataclass(frozen=True, eq=False)
 class TLE(Orbit):
-    """An Earth orbit from a two-line element set, propagated with SGP4.
+    """An Earth orbit from a two-line element set, `line1` and `line2`, propagated with SGP4.
 
     Using it over 14 days from its epoch draws a warning, unless it is `representative`: it stands
     for a kind of orbit, not for where a real spacecraft is.
@@ -235,7 +238,7 @@ class SpiceOrbit(Orbit):
 
 @dataclass(frozen=True, eq=False)
 class StateTable(Orbit):
-    """A path through tabulated states, joined by cubics.
+    """A path through the states at rising `times`, joined by cubics.
 
     `positions` and `velocities` are ``(n, 3)``, geocentric, along the ICRS axes (GCRS, which
     J2000 and EME2000 match closely enough). Velocities are optional, and allow sparser rows.

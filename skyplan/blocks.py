@@ -26,6 +26,7 @@ from .constraints.base import as_constraints
 from .observers import specs  # noqa: F401 (tells the schema of constraints)
 
 if TYPE_CHECKING:
+    from astroplan import ObservingBlock
     from astropy.table import Table
     from astropy.time import Time
 
@@ -137,8 +138,8 @@ class Block(Value):
             raise InputError(f"block {self.name[:60]!r}: {error}", path=error.path) from None
 
     @classmethod
-    def from_astroplan(cls, block: Any, **changes: Any) -> Block:
-        """Convert an ``astroplan.ObservingBlock``; `changes` replace any of the results.
+    def from_astroplan(cls, block: ObservingBlock, **changes: Any) -> Block:
+        """Convert astroplan's `block`; `changes` replace any of the results.
 
         There the lowest priority number goes first, so p becomes 1 / (1 + p), or 1 - p if it is
         negative. The band is the ``"filter"`` of its configuration.

@@ -62,7 +62,7 @@ class Footprint(ABC):
 
     @staticmethod
     def read(path: PathLike, center: SkyCoord | None = None) -> Footprint:
-        """Read a DS9 region file, drawn as for `from_region`."""
+        """Read the DS9 region file at `path`, drawn about `center` as for `from_region`."""
         from ..skyregions import read_ds9
 
         return read_ds9(path, center)

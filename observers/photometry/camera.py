@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy import units as u
@@ -26,6 +26,8 @@ from .response import Response
 
 if TYPE_CHECKING:
     from synphot import SourceSpectrum
+
+    from ..observer import Observer
 
 _FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 # The signal-to-noise ratio at which a Filter's depth is quoted.
@@ -155,7 +157,7 @@ class Camera(Value):
 
     def rates(
         self,
-        observer: Any,
+        observer: Observer,
         band: str,
         coords: SkyCoord,
         times: Time,
@@ -168,8 +170,7 @@ class Camera(Value):
         finite by day and below the horizon too; it is for constraints to rule those out.
         """
         chosen, look = self.filter(band), unit_vectors(coords)
-        on_ground = hasattr(observer, "zenith")
-        if on_ground:
+        if hasattr(observer, "zenith"):
             zenith = observer.zenith(times)
             sky = chosen.ground_sky.toward(look, zenith, observer.sun(times), observer.moon(times))
             path = airmass(cosine(look, zenith))
@@ -181,7 +182,7 @@ class Camera(Value):
             sky = chosen.space_sky.toward(look, observer.sun(times))
             transmitted, pixels = 1.0, self._noise_pixels(chosen)
 
-        zero_point = self._zero_point(chosen, on_ground)
+        zero_point = self._zero_point(chosen, on_ground=hasattr(observer, "zenith"))
         per_pixel = zero_point * self.pixel_scale.value**2 * sky + self.dark_current.value
         with np.errstate(divide="ignore"):
             sky_mag = -2.5 * np.log10(sky)

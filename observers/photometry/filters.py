@@ -19,14 +19,14 @@ from .atmosphere import (
     typical_extinction,
     typical_sky_mag,
 )
-from .bandpasses import as_bandpass, standard_bandpass
+from .bandpasses import Bandpass, as_bandpass, standard_bandpass
 from .checks import as_magnitude, as_number
 from .dust import Reddening
 from .response import Response
 from .sky import SPACE_SKY_AA, SpaceSky, sunlight_color
 
 if TYPE_CHECKING:
-    from synphot import SourceSpectrum
+    from synphot import SourceSpectrum, SpectralElement
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +55,19 @@ class Filter(Value):
     """
 
     name: str
-    bandpass: Any = None
+    bandpass: Bandpass = None  # type: ignore[assignment]
     _: KW_ONLY
     depth: float | None = None
     exptime: u.Quantity | None = None
     fwhm: u.Quantity | None = None
     sky_mag: float | None = None
     extinction: float | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, name: str, bandpass: Bandpass | SpectralElement | str | None = None, **rest: Any
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -133,7 +139,7 @@ class Filter(Value):
         return GroundSky(10 ** (-0.4 * sky_mag), self.per_airmass(), sunlight_color(self.response))
 
     def per_airmass(self, spectrum: SourceSpectrum | None = None) -> float:
-        """The magnitudes that a source loses for each airmass: more if it is blue."""
+        """The magnitudes that a source loses for each airmass: more if its `spectrum` is blue."""
         flat = self.extinction
         if flat is None:
             flat = float(typical_extinction(self.wavelength_aa))

@@ -11,7 +11,7 @@ from ..._core.values import Value
 from ..._io.given import Given
 from ..._io.schema import Family, Kind, Unwritable
 from ...constraints import And, Constraint, Not, Or, SkyBackgroundConstraint
-from ...constraints.base import as_constraints
+from ...constraints.base import ConstraintsLike, as_constraints
 from ..footprints import Footprint, Mosaic
 from ..observer import Observer
 from ..orbits import Orbit
@@ -80,7 +80,7 @@ def read_member(family: Family, stand_in: type[Opaque], given: Given) -> Any:
     return family.read(given)
 
 
-def without_opaque(subject: Any) -> tuple[Any, list[str]]:
+def without_opaque(subject: Observer | ConstraintsLike) -> tuple[Any, list[str]]:
     """Leave out whatever came back from a file as a description alone.
 
     An ``or`` or a ``not`` that holds an opaque constraint goes whole, so that what remains never

@@ -231,7 +231,7 @@ BANDPASSES = Family(
         "file": _saved(_saved_bandpass),
     }
 )
-_FILTER = Kind(Filter, {"bandpass": Bandpass})
+_FILTER = Kind(Filter)
 CAMERA = Kind(Camera, {"filters": _filters})
 
 register(EarthLocation, _site, _write_site)

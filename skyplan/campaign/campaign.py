@@ -79,7 +79,7 @@ class Campaign:
 
     @classmethod
     def of(cls, **settings: object) -> Campaign:
-        """A campaign from the keys of a file, with no file. ``skymap`` may be a `SkyMap`."""
+        """A campaign from `settings`, the keys of a file. ``skymap`` may be a `SkyMap`."""
         return load(None, Layer(settings))
 
     @property
@@ -89,7 +89,7 @@ class Campaign:
 
     @offline()
     def target_for(self, skymap: SkyMap | PathLike) -> Target:
-        """The campaign's source, on another sky map."""
+        """The campaign's source, on another `skymap`."""
         skymap = skymap_of(Given(skymap, "skymap"), self._settings)
         with self._settings.naming():
             return Target(skymap, **self._target_options)
@@ -127,7 +127,7 @@ class Campaign:
 
     @offline()
     def evaluate(self, path: PathLike) -> Evaluation:
-        """Score the plan or observing log in a file against the campaign's target.
+        """Score the plan or observing log at `path` against the campaign's target.
 
         What the campaign leaves unsaid of the map and the source, a plan supplies. A log is held
         to the visits, cadence and signal-to-noise ratio of the first program.

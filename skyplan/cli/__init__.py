@@ -36,7 +36,7 @@ BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command, by default the process's own, and return its exit code."""
+    """Run the command in `argv`, by default the process's own, and return its exit code."""
     # The interpreter's start is nearly all computation, so its CPU time dates the process.
     console = Console(time.monotonic() - (time.process_time() if argv is None else 0))
     if "numpy" not in sys.modules:

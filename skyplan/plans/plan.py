@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 class Plan:
     """What to observe and when, how good that is, and how good any plan could be.
 
-    Plans come from `Scheduler.solve` and `Plan.read`. Print one for a summary.
+    Plans come from `Scheduler.solve` and `Plan.read`. Print one for a summary. The keywords
+    `known` are for skyplan's own use.
 
     Attributes
     ----------
@@ -47,11 +48,11 @@ class Plan:
 
     @classmethod
     def read(cls, path: PathLike) -> Plan:
-        """Open a plan file. Its sky map is read only when it is needed."""
+        """Open the plan file at `path`. Its sky map is read only when it is needed."""
         return cls(read_plan_table(path), _folder=Path(os.path.expanduser(path)).resolve().parent)
 
     def write(self, path: PathLike) -> None:
-        """Save as ECSV. An existing file is replaced only on success."""
+        """Save as ECSV. An existing file at `path` is replaced only on success."""
         write_table(self.table, path)
 
     @property
@@ -157,13 +158,16 @@ class Plan:
         return scheduler._plan(self._request, self.target)
 
     def export(self, path: PathLike, format: str | None = None, **options: Any) -> list[Path]:
-        """Write the exposures for others, and return the files; see `skyplan.export.export`."""
+        """Write the exposures for others, and return the files.
+
+        `path`, `format` and `options` are as for `skyplan.export.export`.
+        """
         from ..export import export
 
         return export(self, self.observers, path, format, **options)
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
-        """Draw the sky and the timeline; see `skyplan.plots.plot_plan`."""
+        """Draw the sky and the timeline; `skyplan.plots.plot_plan` has `path` and `options`."""
         from ..plots import plot_plan
 
         return plot_plan(self, path, **options)

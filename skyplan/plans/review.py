@@ -47,7 +47,7 @@ class Report:
 
 
 def check_plan(path: str | os.PathLike[str]) -> Report:
-    """Validate a plan file, count its rows, and score it anew if its sky map can be found."""
+    """Validate the plan at `path`, count its rows, and score it anew if its map can be found."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* cut short or edited", SkyplanWarning)
         plan = Plan.read(path)

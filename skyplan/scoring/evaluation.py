@@ -61,7 +61,10 @@ class Evaluation:
         target: Target,
         resolution: Resolution | None = None,
     ) -> Evaluation:
-        """For skyplan's own use; see `evaluate` and `Plan.evaluate`."""
+        """Score a `search` for a `target`, on a map sampled at `resolution`.
+
+        For skyplan's own use; see `evaluate` and `Plan.evaluate`.
+        """
         exposures, rules = search
         channels = channels_of(rules)
         resolution = resolution or Resolution.for_search(target, channels)

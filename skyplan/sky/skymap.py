@@ -48,6 +48,8 @@ class SkyMap:
 
     Attributes
     ----------
+    cells
+        The multi-order arrays that hold the map.
     name
         The event's name, or else the file's.
     event_time
@@ -292,23 +294,23 @@ class SkyMap:
         return self._credible(level)[0] * u.deg**2
 
     def density_at(self, level: ArrayLike) -> NDArray:
-        """The probability per square degree at the edge of that region, as a plain number."""
+        """The probability per square degree at the edge of the `level` region, with no unit."""
         return self._credible(level)[1]
 
     def _toward(self, coords: SkyCoord) -> tuple[NDArray, NDArray]:
         return self.cells.at(unit_vectors(coords))
 
     def density(self, coords: SkyCoord) -> NDArray:
-        """The probability per square degree at each position, as plain numbers."""
+        """The probability per square degree at `coords`, as plain numbers."""
         return self._toward(coords)[0]
 
     def distance_at(self, coords: SkyCoord) -> tuple[u.Quantity, u.Quantity]:
-        """The mean distance toward each position (infinite if unknown), and its deviation."""
+        """The mean distance toward `coords` (infinite if unknown), and its deviation."""
         mean, stdev = self._toward(coords)[1]
         return mean * u.Mpc, stdev * u.Mpc
 
     def to_healpix(self, nside: int) -> NDArray:
-        """The probability in each pixel of a whole-sky NESTED map, in ICRS."""
+        """The probability in each pixel of a whole-sky NESTED map of `nside`, in ICRS."""
         order = healpix.order_of_nside(nside)
         if nside > (most := 1 << pixels.FINEST_FLAT_ORDER):
             raise InputError(f"a whole-sky array can have nside up to {most}, not {nside}")
@@ -357,7 +359,7 @@ class SkyMap:
         return {**self._recipe, **path, **notes, "name": self.name, "digest": self.digest}
 
     def write(self, path: PathLike) -> None:
-        """Save as a multi-order FITS file. An existing file is replaced only on success."""
+        """Save as multi-order FITS. An existing file at `path` is replaced only on success."""
         with atomic_write(path) as draft:
             write_fits(draft, self.cells, self.event_time, self.name)
 

@@ -15,7 +15,10 @@ COMPILING = "compiling"
 
 
 class Progress(NamedTuple):
-    """Where a run stands. `value` is the solver's own figure for its best plan so far."""
+    """Where a run stands, `seconds` after it began and in its `stage`.
+
+    `value` is the solver's own figure for its best plan so far, which cannot exceed `bound`.
+    """
 
     seconds: float
     stage: str

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,6 +64,12 @@ class SampledLuminosity(SteadyLuminosity):
         return f"<SampledLuminosity of {len(self.magnitudes)} magnitudes>"
 
 
+class Distribution(Protocol):
+    """SciPy's frozen distributions, old and new, have no common public type."""
+
+    def cdf(self, x: NDArray, /) -> NDArray: ...
+
+
 def parameter_names(family: Any) -> list[str]:
     """The arguments of a scipy.stats distribution, in order."""
     return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
@@ -76,7 +82,7 @@ class ScipyLuminosity(SteadyLuminosity):
     Parameters
     ----------
     distribution
-        A frozen distribution of AB absolute magnitudes. SciPy's have no common public type.
+        A frozen distribution of AB absolute magnitudes.
 
     Examples
     --------
@@ -85,7 +91,7 @@ class ScipyLuminosity(SteadyLuminosity):
     {'model': 'scipy', 'name': 'uniform', 'loc': -16.0, 'scale': 4.0}
     """
 
-    distribution: Any
+    distribution: Distribution
     _brightness: Brightness = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -102,7 +108,7 @@ class ScipyLuminosity(SteadyLuminosity):
                 "parameters, such as uniform(-16, 4)"
             )
         if self._parameters().get("name") == "norm":
-            brightness = Brightness.gaussian(float(median), self.distribution.std())
+            brightness = Brightness.gaussian(float(median), self._parameters().get("scale", 1))
         else:
             brightness = SampledLuminosity(self._quantiles(inverse, float(median)))._brightness
         object.__setattr__(self, "_brightness", brightness)
@@ -120,12 +126,13 @@ class ScipyLuminosity(SteadyLuminosity):
         """The name and arguments of a distribution that scipy.stats knows; otherwise nothing."""
         from scipy import stats
 
-        family: Any = getattr(self.distribution, "dist", None)
+        frozen: Any = self.distribution
+        family: Any = getattr(frozen, "dist", None)
         known = getattr(stats, str(getattr(family, "name", "")), None)
         if not (isinstance(known, stats.rv_continuous) and type(known) is type(family)):
             return {}
-        positional = zip(parameter_names(family), self.distribution.args, strict=False)
-        values = dict(positional) | self.distribution.kwds
+        positional = zip(parameter_names(family), frozen.args, strict=False)
+        values = dict(positional) | frozen.kwds
         return {"name": family.name, **{name: float(value) for name, value in values.items()}}
 
     def resolve(self, band: Band) -> Brightness:

@@ -26,7 +26,7 @@ def as_rate(value: float | QuantityLike, name: str) -> float:
 
 
 class Count(NamedTuple):
-    """A number of events: its median, its central 90% interval, and its mean."""
+    """A number of events: its `median`, central 90% interval from `low` to `high`, and `mean`."""
 
     median: int
     low: int

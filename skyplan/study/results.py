@@ -62,7 +62,7 @@ class Study:
 
     @classmethod
     def read(cls, folder: PathLike) -> Study:
-        """Open a study's results, even while it runs."""
+        """Open the results in a study's `folder`, even while it runs."""
         store = Store(folder)
         index, table = store.read_index(), QTable(meta={"format_version": FORMAT_VERSION})
         try:
@@ -98,7 +98,8 @@ class Study:
     ) -> dict[str, Count]:
         """How many events would be ``"selected"`` and ``"detected"`` in a run of `duration`.
 
-        Events that failed count as not selected. Pending ones are left out of the sample.
+        Mergers happen at `rate`. Events that failed count as not selected, and pending ones are
+        left out of the sample.
         """
         duration = positive_quantity(duration, u.yr, "duration")
         if not isinstance(rate, MergerRate):
@@ -116,7 +117,7 @@ class Study:
         return {name: rate.count(total * each) for name, total in self._totals().items()}
 
     def summary(self, rate: MergerRate = PAPER_RATE, duration: Duration = PAPER_DURATION) -> str:
-        """The totals, the expected numbers and the failures, as text."""
+        """The totals, the failures, and the numbers `expected` at `rate` in `duration`."""
         totals, failures = self._totals(), self.failures
         lines = [
             f"{len(self.table)} events: {totals['selected']:.0f} selected at a cutoff of "

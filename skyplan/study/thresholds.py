@@ -45,7 +45,7 @@ class Thresholds(NamedTuple):
     exponent: float = SKY_LIMITED_EXPONENT
 
     def area_at(self, distance_mpc: ArrayLike) -> NDArray:
-        """The largest 90% area at each distance, in deg²."""
+        """The largest 90% area at each `distance_mpc`, in deg²."""
         if self.distance_mpc is None:
             return np.full(np.shape(distance_mpc), self.area_deg2)
         share = np.asarray(distance_mpc, float) / self.distance_mpc
