@@ -82,6 +82,8 @@ def local_cluster(workers: int) -> Iterator[Any]:
                 dashboard_address=None,
                 # Even without a dashboard there is a status server, by default on port 8787.
                 scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
+                # Each worker has one too, which older versions open to every interface.
+                worker_dashboard_address=f"{LOOPBACK}:0",
                 # Near a limit Dask pauses a worker until it frees memory, which may be never.
                 memory_limit=0,
                 # Ctrl-C reaches every process of the terminal. Ours then closes the others.
