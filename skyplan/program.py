@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -65,7 +66,8 @@ class Program(Value):
     stack, dither
         The frames of each visit, as for a `Visit`.
     templates
-        Only the sky that has a reference image counts.
+        A file: a table of fields, with their bands and depths if they differ, or a MOC. Only the
+        sky that has a reference image counts.
     delay
         How long after the event this program may start, if later than the others.
     allocation
@@ -119,6 +121,7 @@ class Program(Value):
             self._check()
             self._check_visits()
             self._make_recipes()
+            self._check_templates()
         except InputError as error:
             raise InputError(f"{self.name}: {error}", path=error.path) from None
 
@@ -133,11 +136,17 @@ class Program(Value):
         if self.allocation is not None:
             allocation = positive_quantity(self.allocation, u.s, "allocation", infinite=True)
             self._settle(allocation=allocation)
-        if not isinstance(self.templates, Templates | None):
+        self.viewer  # noqa: B018 (refuses a constraint that makes no sense for the observer)
+
+    def _check_templates(self) -> None:
+        if isinstance(self.templates, str | os.PathLike):
+            templates = Templates.read(self.templates, self.observer)
+            templates.warn_of_mismatch(self.observer, tuple(self.bands))
+            self._settle(templates=templates)
+        elif not isinstance(self.templates, Templates | None):
             raise InputError(
                 "templates takes a file of fields and bands, or a MOC", path="templates"
             )
-        self.viewer  # noqa: B018 (refuses a constraint that makes no sense for the observer)
 
     def _check_visits(self) -> None:
         """Settle `bands`, and `visits` as a number or as a recipe."""
@@ -260,7 +269,8 @@ class Program(Value):
             )
         stack, dither = visit.stack or self.stack or 1, visit.dither
         offsets = offsets_of(stack, self.dither if dither is None and stack > 1 else dither)
-        if self.dither is not None and self.stack is None and isinstance(self.visits, int):
+        listed = self.visits if isinstance(self.visits, tuple) else ()
+        if self.dither is not None and self.stack is None and not any(x.stack for x in listed):
             offsets = offsets_of(1, self.dither)
         if len(offsets) != stack:
             raise InputError(

@@ -162,7 +162,7 @@ def checked_stack(stack: int | None, dither: Dither | None) -> dict[str, Any]:
             f"a stack of {stack} needs as many offsets, not {len(pairs)}", path="dither"
         )
     offsets = u.Quantity(
-        [[as_quantity(angle, u.deg, "dither") for angle in pair] for pair in pairs]
+        [[as_quantity(angle, u.deg, "dither").value for angle in pair] for pair in pairs], u.deg
     )
     if not np.isfinite(offsets).all():
         raise InputError("dither must be finite", path="dither")

@@ -24,7 +24,7 @@ from .scoring.exposures import Exposures
 from .scoring.pointings import Pointings
 from .scoring.score import Rule, one_visit, rules_of
 from .target import Channel
-from .templates import Templates
+from .templates import templates_from
 
 if TYPE_CHECKING:
     from .history import Observations
@@ -187,7 +187,7 @@ def request_from(args: Mapping[str, Any], folder: str | os.PathLike[str] = ".") 
         if isinstance(values["visits"], list):
             rebuilt["visits"] = [Visit(**visit) for visit in values["visits"]]
         if "templates" in values:
-            rebuilt["templates"] = Templates(**values["templates"])
+            rebuilt["templates"] = templates_from(values["templates"])
         return Program(**values | rebuilt)
 
     return Request(

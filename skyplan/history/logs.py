@@ -17,7 +17,7 @@ from .._core.clock import to_clock
 from .._core.errors import InputError, errors_of
 from .._core.vectors import separation_deg, unit_vectors
 from .._io.tables import UserTable
-from .._io.tables.headings import BAND, EXPTIME, FIELD, TARGET, TELESCOPE
+from .._io.tables.headings import BAND, DEPTH, EXPTIME, FIELD, TARGET, TELESCOPE
 from .._io.tables.naming import Naming
 from ..observers import GroundObserver, Observer
 from ..observers.presets import PRESETS
@@ -31,10 +31,6 @@ START = (
     *("start_time", "start", "obstime", "mjd", "mjd_obs", "obs_mjd", "jd", "obs_jd", "datetime"),
     *("timestamp", "time_obs", "time", "utc", "ut", "date_obs", "obs_date", "date"),
     *("observation_start_mjd", "exp_mjd", "ut_start", "utc_start"),
-)
-DEPTH = (
-    *("depth", "limmag", "limiting_magnitude", "limiting_mag", "maglim", "mag_limit"),
-    *("diffmaglim", "five_sigma_depth", "m5"),
 )
 ROLL = ("roll", "pos_angle", "position_angle", "pa", "rot_sky_pos")
 _TARGET = (*TARGET, "name")

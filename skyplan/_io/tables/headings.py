@@ -28,6 +28,10 @@ BAND = (
     *("band", "bandpass", "filter", "passband", "filter_name", "filtercode"),
     *("filt", "fil", "flt", "fid", "filter_id"),
 )
+DEPTH = (
+    *("depth", "limmag", "limiting_magnitude", "limiting_mag", "maglim", "mag_limit"),
+    *("diffmaglim", "five_sigma_depth", "m5"),
+)
 TELESCOPE = ("telescope", "instrument", "mission", "observer")
 FIELD = ("field_id", "field", "tile_id", "tile", "field_name", "tile_name", "field_number")
 TARGET = ("target", "target_name", "object", "object_name")
