@@ -15,7 +15,7 @@ from ._core.checks import positive_quantity
 from ._core.clock import from_clock, instant, to_clock
 from ._core.errors import InputError
 from ._core.quantities import is_date
-from .blocks import Block
+from .blocks import Block, distinctly_named
 from .history import Observations
 from .history.failures import not_in_log
 from .observers.attitude import pointing_angles
@@ -83,7 +83,7 @@ class Arguments:
             event_time=event_time,
             start_s=round(start_s, 6),
             deadline_s=round(deadline_s, 6),
-            blocks=blocks,
+            blocks=distinctly_named(blocks),
             observed=observed,
             pointing=self._pointing({} if pointing is None else pointing, event_time),
             step_s=step_s,

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +23,7 @@ from ._io.given import Given
 from ._io.schema import Kind
 from ._io.tables import UserTable, read_table
 from ._io.tables.headings import BAND, EXPTIME, TARGET, TELESCOPE
-from .constraints import Constraint, InputError
+from .constraints import Constraint, InputError, SkyplanWarning
 from .constraints.base import as_constraints
 from .observers import specs  # noqa: F401 (tells the schema of constraints)
 
@@ -88,7 +90,7 @@ class Block(Value):
     Parameters
     ----------
     name
-        What the plan calls it.
+        What the plan calls it. Blocks of one target that share a name get a band or a number too.
     coord
         Where it is, in any celestial frame; it is kept in ICRS.
     exptime
@@ -167,6 +169,30 @@ class Block(Value):
 
 #: A block's table has ``ra`` and ``dec`` in place of its ``coord``.
 _TABLE = Kind(Block, {"coord": None})
+
+
+def distinctly_named(blocks: Sequence[Block]) -> tuple[Block, ...]:
+    """Tell apart the blocks of one target: ``Deneb (B)`` by its band, or else ``Deneb (2)``.
+
+    Blocks in different places that share a name are a mistake, which `Request` refuses.
+    """
+    sharing: dict[str, list[int]] = {}
+    for index, block in enumerate(blocks):
+        sharing.setdefault(block.name, []).append(index)
+    named = list(blocks)
+    for name, indices in sharing.items():
+        first, *others = (blocks[index] for index in indices)
+        if not others or any(first.coord.separation(x.coord) > 1 * u.arcsec for x in others):
+            continue
+        if first in others:
+            message = f"the point target {name!r} is there more than once, and is planned as often"
+            warnings.warn(message, SkyplanWarning, stacklevel=2)
+        bands = Counter(blocks[index].band for index in indices)
+        for number, index in enumerate(indices, 1):
+            band = blocks[index].band
+            mark = band if band and bands[band] == 1 else number
+            named[index] = replace(blocks[index], name=f"{name} ({mark})")
+    return tuple(named)
 
 
 def block_from(description: Description, folder: PathLike = ".") -> Block:

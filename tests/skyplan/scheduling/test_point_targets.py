@@ -101,3 +101,22 @@ def test_replanning_makes_only_the_visits_that_are_left():
     past = plan.exposures["target"][plan.exposures["start_time"] < now]
     assert sorted([*past, *rest.exposures["target"]]) == ["a", "a", "a", "b"]
     assert (rest.objective, rest.unscheduled) == (2, {})
+
+
+def test_astroplans_blocks_of_one_target_may_share_a_name():
+    astroplan = pytest.importorskip("astroplan")
+    site = astroplan.Observer(longitude=-105.82 * u.deg, latitude=32.78 * u.deg, name="APO")
+    deneb = astroplan.FixedTarget(SkyCoord(310.358, 45.280, unit="deg"), name="Deneb")
+    m13 = astroplan.FixedTarget(SkyCoord(250.423, 36.461, unit="deg"), name="M13")
+    blocks = [
+        astroplan.ObservingBlock.from_exposures(
+            target, priority, 60 * u.s, 4, 20 * u.s, configuration={"filter": band}
+        )
+        for target, bands in ((deneb, "BGR"), (m13, "BB"))
+        for priority, band in enumerate(bands)
+    ]
+    plan = Scheduler(GroundObserver.from_astroplan(site)).solve(
+        blocks=map(Block.from_astroplan, blocks), start="2016-07-07 05:00", deadline="3 h"
+    )
+    names = ["Deneb (B)", "Deneb (G)", "Deneb (R)", "M13 (1)", "M13 (2)"]
+    assert sorted(plan.exposures["target"]) == names
