@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from .._core.vectors import unit_vectors
 from ..blocks import Block
-from ..constraints import Constraint
+from ..constraints import And, Constraint
 from ..model.candidates import windows_of
 from ..model.compile import Compiled
 from ..model.points import progress_of, setup_for, viewer_for
@@ -82,12 +85,72 @@ def _obstacles(request: Request, program: Program, samples: Samples) -> tuple[fl
     picks = np.searchsorted(held, held[-1] * (np.arange(POSITIONS) + 0.5) / POSITIONS)
     where = Pointings.nominal(program.observer, samples[picks].coords, picks, request.event_time)
     blocked, culprits = _blocked(request, program, without_opaque(program.viewer)[0], where)
-    parts = [f"'{rule}' blocks {share:.0%} of the probability" for rule, share in culprits]
+    parts = [
+        f"'{rule}' blocks {share:.0%} of the probability"
+        for rule, share in culprits
+        if share > 0.005
+    ]
     if blocked > 0.01 + sum(share for _, share in culprits):
         parts.append(
             "its constraints never all hold at once" + f" for {blocked:.0%} of it" * (blocked < 1)
         )
-    return blocked, parts
+    parts += _without_templates(program, samples.xyz[picks])
+    return blocked, parts + _worst_window(request, program, where, blocked)
+
+
+def _worst_window(request: Request, program: Program, where: Pointings, always: float) -> list[str]:
+    """The window of a recipe that blocks the most, if that is more than is `always` blocked."""
+    viewer, spans = without_opaque(program.viewer)[0], {}
+    for setup in program.recipes[0].setups:
+        opens_s = max(setup.opens_s, request.opens_s(program))
+        closes_s = min(setup.closes_s, request.deadline_s)
+        if np.isfinite(setup.opens_s) and opens_s < closes_s:
+            spans[opens_s, closes_s] = replace(
+                request, programs=(), start_s=opens_s, deadline_s=closes_s
+            )
+
+    def never(then: Request, rule: Constraint | None = None) -> float:
+        return float(np.isinf(windows_of(then, program, viewer, where, rule)[:, 0, 0]).mean())
+
+    share, span = max(((never(then), span) for span, then in spans.items()), default=(0, (0, 0)))
+    if share <= always + 0.01:
+        return []
+    rules = viewer.rules
+    # The Moon blocks only the night, so no constraint need be enough alone.
+    needed = [
+        f"'{name}'"
+        for name, rule in rules.items()
+        if never(spans[span], And(tuple(x for x in rules.values() if x is not rule))) < share / 2
+    ]
+    return [
+        f"a field needs every visit, and from {span[0] / 3600:g} to {span[1] / 3600:g} h "
+        f"{share:.0%} of the probability is blocked by {' with '.join(needed) or 'its constraints'}"
+        "; consider leaving out the visits in that window"
+    ]
+
+
+def _without_templates(program: Program, xyz: np.ndarray) -> list[str]:
+    """The share of some equally likely positions that no reference image comes near."""
+    templates, grid, footprint = (
+        program.templates,
+        program.observer.fields,
+        program.observer.footprint,
+    )
+    if templates is None:
+        return []
+    known = templates.covers(xyz)
+    if templates.fields is not None and grid is not None and footprint is not None:
+        has = {band: templates.depths(grid.ids, band) > -np.inf for band in program.bands}
+        usable = [
+            np.all(
+                [np.any([has[b] for b in setup.bands], axis=0) for setup in recipe.setups], axis=0
+            )
+            for recipe in program.recipes
+        ]
+        centres = unit_vectors(grid.coords)[np.any(usable, axis=0)]
+        known &= (xyz @ centres.T >= np.cos(footprint.radius).value).any(axis=1)
+    lacking = min(1 - float(known.mean()), 0.99)
+    return [f"at least {lacking:.0%} has no template"] * (lacking > 0.01)
 
 
 def _why_no_gain(compiled: Compiled) -> str:

@@ -199,7 +199,8 @@ def _fields(request: Request, program: Program, planned: Exposures) -> Iterator[
         for setup, frames in zip(recipe.setups, visited.rows, strict=True):
             shortest_s[frames], longest_s[frames] = setup.shortest_s, setup.longest_s
             centres[frames[frames[:, 0] >= 0]] = visited.centres.angles[frames[:, 0] >= 0, None]
-        yield f"field does not get {recipe}", planned[own], np.isnan(shortest_s[own])
+        stray = np.isnan(shortest_s[own])
+        yield f"field does not get {recipe}", planned[own], stray
         if recipe.plain:
             shortest_s[own], longest_s[own] = (
                 recipe.setups[0].shortest_s,
@@ -207,6 +208,9 @@ def _fields(request: Request, program: Program, planned: Exposures) -> Iterator[
             )
         yield "exposure too short", planned[own], planned.length_s[own] < shortest_s[own] - SLACK_S
         yield "exposure too long", planned[own], planned.length_s[own] > longest_s[own] + SLACK_S
+        # A dithered frame that belongs to no visit has no centre to compare with the grid.
+        if not len(own := own[~stray] if recipe.dithered else own):
+            continue
         yield from _grid(
             request, observer, planned[own], Pointings(centres[own], planned.pointings.names[own])
         )
