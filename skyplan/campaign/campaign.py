@@ -15,10 +15,13 @@ from .._core.errors import InputError
 from .._core.quantities import offline
 from .._core.types import PathLike
 from .._io.given import Given
+from ..history import Observations
 from ..plans import Plan
-from ..plans.plan import record_of
+from ..plans.plan import record_of, request_of, with_request
 from ..scheduler import Scheduler
-from ..scoring.evaluation import Evaluation, evaluate
+from ..scoring.evaluation import Evaluation, evaluate, event_time_of
+from ..scoring.exposures import Exposures
+from ..scoring.score import one_visit, rules_of
 from ..settings import keys_for
 from ..sky import SkyMap
 from ..solver.control import Progress
@@ -26,9 +29,9 @@ from ..source import Luminosity, luminosity_from
 from ..target import Target
 from .document import read_document
 from .past import pointings, read_observed
-from .programs import programs_from
+from .programs import program_option, programs_from
 from .settings import MODELS, Layer, Settings
-from .source import blocks_of, skymap_of, target_options, warn_of_no_map
+from .source import blocks_of, ignore, skymap_of, target_options, warn_of_no_map
 from .strategies import strategy_path
 from .telescopes import Telescopes
 
@@ -126,24 +129,26 @@ class Campaign:
         return plan
 
     @offline()
-    def evaluate(self, path: PathLike) -> Evaluation:
-        """Score the plan or observing log at `path` against the campaign's target.
+    def evaluate(self, path: PathLike | Plan) -> Evaluation:
+        """Score a plan, or the plan or observing log at `path`, against the campaign's target.
 
         What the campaign leaves unsaid of the map and the source, a plan supplies. A log is held
-        to the visits, cadence and signal-to-noise ratio of the first program.
+        to the visits, cadence and signal-to-noise ratio of the first program; or, if the campaign
+        has recipes, stacks or templates, each observer's part of it to that observer's programs.
         """
         settings, programs = self._settings, self.scheduler.programs
-        named = any(key in settings for key in ("mission", "programs", "observers"))
-        ours = {program.observer.name: program.observer for program in programs if named}
-        given = [Given(path, "the plan or log")]
-        (search,) = read_observed(given, settings, self._telescopes, ours).values()
+        search = path if isinstance(path, Plan) else search_in(self, path)
         if isinstance(search, Plan):
-            return search.evaluate(self._target_over(search))
+            return with_rules(search, settings).evaluate(self._target_over(search))
         if self.target is None:
             raise InputError(f"{path} is a log, which names no sky map; give one")
+        if any(not isinstance(p.visits, int) or p.stack or p.templates for p in programs):
+            exposures = Exposures.of(search, event_time_of(self.target))
+            return Evaluation.of((exposures, rules_of(exposures, programs, one_visit)), self.target)
         first = programs[0]
         # What the user leaves unsaid, another planner's file may record.
-        said = [k for k in ("visits", "cadence", "snr") if k in settings or "programs" in settings]
+        rules = ("visits", "cadence", "snr", "detections")
+        said = [key for key in rules if key in settings or "programs" in settings]
         return evaluate(search, self.target, **{key: getattr(first, key) for key in said})
 
     def _target_over(self, plan: Plan) -> Target | None:
@@ -169,6 +174,34 @@ def settings_of(campaign: Campaign) -> Settings:
 def target_options_of(campaign: Campaign) -> Mapping[str, Any]:
     """The arguments of `Target`, but for the map."""
     return campaign._target_options
+
+
+def search_in(campaign: Campaign, path: PathLike) -> Plan | Observations:
+    """Open a plan, or a log of the campaign's observers or of those that it names."""
+    settings, programs = campaign._settings, campaign.scheduler.programs
+    named = any(key in settings for key in ("mission", "programs", "observers"))
+    ours = {program.observer.name: program.observer for program in programs if named}
+    given = [Given(path, "the plan or log")]
+    (search,) = read_observed(given, settings, campaign._telescopes, ours).values()
+    return search
+
+
+def with_rules(plan: Plan, settings: Settings) -> Plan:
+    """A plan's visits as they are, under the rules that flags or keywords change."""
+    said, request = settings.by_layer[-1], request_of(plan)
+    for key in ("visits", "cadence", "sequence", "stack", "dither"):
+        if key in said:
+            ignore(settings, key, "on a plan, which has its own visits")
+    changes = {
+        key: program_option(key, said[key].each()[-1])
+        for key in ("detections", "snr", "templates")
+        if key in said
+    }
+    if not changes:
+        return plan
+    with settings.naming():
+        programs = tuple(replace(program, **changes) for program in request.programs)
+    return with_request(plan, replace(request, programs=programs))
 
 
 def inputs_of(campaign: Campaign) -> tuple[set[Path], set[Path]]:

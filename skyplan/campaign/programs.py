@@ -48,7 +48,7 @@ class _Draft:
     by_band: dict[str, dict[str, Given]] = field(default_factory=lambda: {k: {} for k in _LIMITS})
     #: What its own tables say, which the file's values for all programs do not replace.
     own: set[str] = field(default_factory=set)
-    #: Those of `_RECIPE` that its table, or the layer being applied, has set.
+    #: Those of `_RECIPE` that were set as strongly as what is being applied.
     stated: set[str] = field(default_factory=set)
 
     @property
@@ -100,14 +100,14 @@ class _Draft:
     def set_recipe(self, key: str, given: Given) -> None:
         """Set one of `_RECIPE`, in place of whatever a weaker setting said against it."""
         if key == "visits" and not isinstance(given.value, tuple):
-            rivals = []
             if self.recipe:
                 self.values["bandpass"] = given.holding(self.bands)
         else:
-            rivals = [k for k in _RECIPE if k != "visits" or self.recipe or key == "sequence"]
-        for rival in (rival for rival in rivals if rival != key):
-            if rival not in self.stated:
-                self.values.pop(rival, None)
+            for rival in ("bandpass", "sequence", *["visits"] * bool(self.recipe)):
+                if (other := self.values.pop(rival, None)) and rival in self.stated - {key}:
+                    raise given.error(f"{other.name} gives {self.name} its bands too; keep one")
+            if key == "sequence" and "visits" not in self.stated:
+                self.values.pop("visits", None)
         self.values[key] = given
         self.stated.add(key)
         bands = self.bands
@@ -143,12 +143,9 @@ def programs_from(
         others = drafts if any(chosen_by[index + 1 :]) else []
         affected = chosen + [draft for draft in others if draft not in chosen]
         overrides = index > last or settings.layers[index].file is None
-        for draft in affected:
-            draft.stated.clear()
         # Exposure limits name bands, so the bands must be known first.
-        for key in sorted(keys_for("program"), key=lambda key: key not in _RECIPE):
-            if key in given:
-                _apply(key, given[key], affected, overrides)
+        for keys in (_RECIPE, [key for key in keys_for("program") if key not in _RECIPE]):
+            _apply({key: given[key] for key in keys if key in given}, affected, overrides)
     for draft in chosen:
         if "skygrid" in draft.values:
             name = draft.observer.name
@@ -211,39 +208,44 @@ def _chosen(
     return chosen
 
 
-def _apply(key: str, given: Given, drafts: list[_Draft], overrides: bool) -> None:
-    """Share out one setting: first what is for all, then for observers, then for programs."""
+def _apply(settings: Mapping[str, Given], drafts: list[_Draft], overrides: bool) -> None:
+    """Share out settings: first what is for all, then for observers, then for programs."""
     observers = [draft.observer.name for draft in drafts]
     names = list(dict.fromkeys([*observers, *(draft.name for draft in drafts)]))
-    if key == "visits" and _lists_visits(given):
-        for draft in drafts:
-            if overrides or not draft.own & set(_RECIPE):
-                draft.set_recipe(key, _visits(given))
-        return
-    scopes: dict[str | None, list[Given]] = {}
-    for prefix, value in (split_prefix(each, names) for each in given.each()):
-        scopes.setdefault(prefix, []).append(value)
-    for scope in (scope for scope in (None, *names) if scope in scopes):
-        values = scopes[scope]
+    scopes: dict[str | None, dict[str, list[Given]]] = {scope: {} for scope in (None, *names)}
+    for key, given in settings.items():
+        whole = key == "visits" and _lists_visits(given)
+        for each in [_visits(given)] if whole else given.each():
+            prefix, value = split_prefix(each, names)
+            if prefix is None and key not in _LIMITS:
+                refuse_prefix(value, names)
+            scopes[prefix].setdefault(key, []).append(value)
+    for scope, values_by_key in scopes.items():
         mine = [d for d in drafts if scope in (None, d.name, d.observer.name)]
-        open_to = [d for d in mine if overrides or scope or key not in d.own]
-        if key in _LIMITS:
-            _apply_limits(key, values, mine, open_to, overrides, names)
-            continue
-        for value in values if scope is None else ():
-            refuse_prefix(value, names)
-        if key in GROUND_LIMITS:
-            if not any(draft.observer.on_ground for draft in mine):
-                raise given.error(f"{mine[0].name} is in space; leave it out")
-            open_to = [draft for draft in open_to if draft.observer.on_ground]
-        if key in ("bandpass", "sequence"):
-            _apply_bands(_band_names(values, ","), mine, open_to)
-            continue
-        for draft in open_to:
-            if key == "visits":
-                draft.set_recipe(key, values[-1])
+        for draft in mine:
+            draft.stated.clear()
+        for key, values in values_by_key.items():
+            # A table that names its bands keeps them against a list of visits too.
+            held = {key, "bandpass"} if key == "visits" and _lists_visits(values[0]) else {key}
+            open_to = [d for d in mine if overrides or scope or not held & d.own]
+            if key in _LIMITS:
+                _apply_limits(key, values, mine, open_to, overrides, names)
+            elif key in ("bandpass", "sequence"):
+                _apply_bands(_band_names(values, ","), mine, open_to)
             else:
-                draft.values[key] = _dither(values) if key == "dither" else values[-1]
+                _apply_value(key, values, mine, open_to)
+
+
+def _apply_value(
+    key: str, values: list[Given], drafts: list[_Draft], open_to: list[_Draft]
+) -> None:
+    if key in GROUND_LIMITS and not any(draft.observer.on_ground for draft in drafts):
+        raise values[-1].error(f"{drafts[0].name} is in space; leave it out")
+    for draft in open_to:
+        if key == "visits":
+            draft.set_recipe(key, values[-1])
+        elif key not in GROUND_LIMITS or draft.observer.on_ground:
+            draft.values[key] = _dither(values) if key == "dither" else values[-1]
 
 
 def _lists_visits(given: Given) -> bool:
@@ -312,17 +314,17 @@ def _apply_limits(
             draft.by_band[key] = {}
         # As in M4OPT, several limits go with the bands in order.
         if len(plain) > 1 and len(draft.bands) > 1:
-            bands = draft.listed if len(plain) == len(draft.listed) else draft.bands
-            if len(plain) != len(bands):
+            listed = draft.listed if len(plain) == len(draft.listed) else draft.bands
+            if len(plain) != len(listed):
                 raise plain[0].error(
                     f"{len(plain)} values for the {len(draft.bands)} bands of {draft.name}; give "
                     f"one, or name the band, as in {draft.name}:{draft.bands[0]}:60s"
                 )
-            limits = dict(zip(bands, plain, strict=True))
-            for band, limit in zip(bands, plain, strict=True):
-                if duration(limit) != duration(limits[band]):
-                    raise limit.error(
-                        f"band {band} has two values; give one, or list visits in a campaign file"
+            limits = dict(zip(listed, plain, strict=True))
+            for name, value in zip(listed, plain, strict=True):
+                if duration(value) != duration(limits[name]):
+                    raise value.error(
+                        f"band {name} has two values; give one, or list visits in a campaign file"
                     )
             draft.by_band[key] = limits | draft.by_band[key]
     for place in banded:
@@ -342,7 +344,9 @@ def _apply_limits(
 def _program(draft: _Draft, settings: Settings) -> Program:
     places = dict(draft.values)
     special = ("skygrid", "bandpass", *_LIMITS, *POINTING_LIMITS)
-    options = {key: _option(key, given) for key, given in places.items() if key not in special}
+    options = {
+        key: program_option(key, given) for key, given in places.items() if key not in special
+    }
     for key in _LIMITS:
         limits = dict.fromkeys(draft.bands, places[key]) if key in places else {}
         limits |= draft.by_band[key]
@@ -373,7 +377,7 @@ def _warn_of_overruled(draft: _Draft, places: Mapping[str, Given]) -> None:
             )
 
 
-def _option(key: str, given: Given) -> Any:
+def program_option(key: str, given: Given) -> Any:
     """Read a value as its flag would be, or else as the class's annotation says."""
     if key == "templates" and not isinstance(given.value, Templates):
         return file_name(given)

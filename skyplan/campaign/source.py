@@ -81,7 +81,7 @@ def _luminosity(settings: Settings) -> Luminosity | None:
         mean = settings.spelled("absmag_mean")
         if model is not None:
             raise settings["absmag_stdev"].error(f"it goes with {mean}; give both or neither")
-        _ignore(settings, "absmag_stdev", f"without {mean}")
+        ignore(settings, "absmag_stdev", f"without {mean}")
     if model is None:
         return None
     given = settings[model]
@@ -111,18 +111,18 @@ def _gaussian(settings: Settings) -> Luminosity:
         gaussian = GaussianLuminosity(settings.get("absmag_mean"), settings.get("absmag_stdev"))
     if settings.get("appmag_dist", True):
         return gaussian
-    _ignore(settings, "absmag_stdev", "when the apparent magnitude has no distribution")
+    ignore(settings, "absmag_stdev", "when the apparent magnitude has no distribution")
     return fixed
 
 
-def _ignore(settings: Settings, key: str, when: str) -> None:
+def ignore(settings: Settings, key: str, when: str) -> None:
     warnings.warn(f"{settings.spelled(key)} has no effect {when}", SkyplanWarning, stacklevel=2)
 
 
 def warn_of_no_map(settings: Settings) -> None:
     for key in (*MODELS, "distance", "catalog", "require", "priority"):
         if key in settings:
-            _ignore(settings, key, "without a sky map")
+            ignore(settings, key, "without a sky map")
 
 
 def blocks_of(settings: Settings, programs: Sequence[Program]) -> list[Block]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from .._core.errors import SkyplanWarning
 from .._core.text import shown
 from .._io.given import Given
 from .._io.schema import file_name, read
@@ -75,6 +77,8 @@ class Telescopes:
             raise skygrid.unknown(f"file, or sky grid of {name},", [*grids, GALAXIES])
         elif skymap is not None and hasattr(skymap, "galaxy_fields"):
             fields = skymap.galaxy_fields()
+            for doubt in _doubts_of_galaxies(self[name], skymap):
+                warnings.warn(f"{skygrid.label}: {doubt}", SkyplanWarning, stacklevel=2)
         else:
             raise skygrid.error("there are no galaxies to point at; give a sky map and a catalog")
         with skygrid.blamed():
@@ -82,3 +86,17 @@ class Telescopes:
 
     def _table(self, name: str) -> Mapping:
         return self._tables.get(name, {"preset": name})
+
+
+def _doubts_of_galaxies(observer: Observer, skymap: SkyMap) -> Iterator[str]:
+    """Why fields that are centred on galaxies may find less than tiles would."""
+    if (rest := 1 - getattr(skymap, "completeness", 1)) > 0:
+        yield (
+            f"the {rest:.0%} of the probability that is not in the catalog is not tiled; leave out "
+            f"{GALAXIES} to search that too"
+        )
+    if observer.footprint is not None and not observer.footprint.contains(0.0, 0.0):
+        yield (
+            f"the centre of {observer.name}'s field lies between chips, and so would each galaxy; "
+            f"leave out {GALAXIES}, or dither"
+        )

@@ -8,6 +8,8 @@ from argparse import ArgumentParser, Namespace
 from . import options
 from .console import Console
 
+RULES = ("sequence", "detections", "stack", "dither", "templates")
+
 
 def configure(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s PLAN_OR_LOG [MAP] [options]"
@@ -16,12 +18,26 @@ def configure(parser: ArgumentParser) -> None:
     add("skymap", nargs="?", metavar="MAP", help="the sky map to score it on")
     options.add_campaign_option(parser)
     options.add_groups(parser, "sky map", "source")
-    note = "Who observed, and what a field needs. A plan of skyplan's brings its own."
+    note = "Who observed, and what a field needs. A plan of skyplan's brings its own visits."
     group = parser.add_argument_group("logs", note)
-    options.add_flags(group, "mission", "instrument_id", "visits", "cadence", "snr")
-    options.add_flags(group, "sequence", "detections", "stack", "dither", "templates")
+    options.add_flags(group, "mission", "instrument_id", "visits", "cadence", "snr", *RULES)
 
 
 def run(args: Namespace, console: Console) -> int:
+    from ..campaign.campaign import search_in, with_rules
+    from ..campaign.settings import Layer, Settings
+    from ..observers.presets import PRESETS
+    from ..plans import Plan
+
+    if rules := {key: vars(args)[key] for key in RULES if vars(args)[key]}:
+        # These speak of bands, fields and visits, so whose the exposures are must be known first.
+        campaign = options.campaign_from(args, **dict.fromkeys(RULES))
+        search = search_in(campaign, args.search)
+        if isinstance(search, Plan):
+            plan = with_rules(search, Settings([Layer(rules, as_flags=True)]))
+            console.print(campaign.evaluate(plan))
+            return 0
+        if not (args.mission or args.campaign or args.strategy):
+            args.mission = sorted(set(search.observer.tolist()) & set(PRESETS))
     console.print(options.campaign_from(args).evaluate(args.search))
     return 0

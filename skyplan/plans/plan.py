@@ -203,6 +203,11 @@ def request_of(plan: Plan) -> Request:
     return plan._request
 
 
+def with_request(plan: Plan, request: Request) -> Plan:
+    """The same rows under other rules, to be scored."""
+    return Plan(plan.table, _folder=plan._folder, **plan._known | {"request": request})
+
+
 @contextmanager
 def record_of(plan: Plan) -> Iterator[Any]:
     """The request as plain values, for a block in which any flaw in them is an `InputError`."""

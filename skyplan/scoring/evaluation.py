@@ -109,6 +109,9 @@ class Evaluation:
 
     def __str__(self) -> str:
         lines = [f"Probability {self.probability:.4f}, with {self.covered:.4f} of the map covered"]
+        if self._target.half_life is not None:
+            hours = u.Quantity(self._target.half_life).to_value(u.hour)
+            lines.append(f"  with a half-life of {hours:g} h: {self.discounted:.4f}")
         lines += [
             f"  {name}: {alone:.4f} alone, adds {self.added[name]:.4f} to the others"
             for name, alone in self.alone.items()

@@ -134,10 +134,11 @@ def test_no_distribution_of_apparent_magnitude_drops_the_spread():
 def test_light_curve_requirements_and_galaxies():
     Path("curve.csv").write_text("age (h),NUV\n1,-16\n9,-14\n")
     Path("hosts.csv").write_text("name,ra,dec,distance\nhost,34.6,-20.7,200\n")
-    made = campaign(
-        "--light-curve curve.csv --require NUV --require ztf:g,ztf:r --catalog hosts.csv "
-        "--completeness 0.75 --skygrid galaxies"
-    )
+    with pytest.warns(UserWarning, match="25% of the probability .* is not tiled"):
+        made = campaign(
+            "--light-curve curve.csv --require NUV --require ztf:g,ztf:r --catalog hosts.csv "
+            "--completeness 0.75 --skygrid galaxies"
+        )
     assert made.luminosity.describe()["magnitude"] == [-16, -14]
     assert made.target.require == (("NUV",), ("ztf:g", "ztf:r"))
     assert made.target.skymap.galaxies["probability"].tolist() == pytest.approx([0.75])
