@@ -12,7 +12,7 @@ import gc
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 
 from .console import Console
@@ -37,6 +37,11 @@ BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv`, by default the process's own, and return its exit code."""
+    return guarded(_run, argv)
+
+
+def guarded(run: Callable[[list[str], Console], int], argv: Sequence[str] | None) -> int:
+    """Run a command line, and turn bad input and interruptions into a line and an exit code."""
     # The interpreter's start is nearly all computation, so its CPU time dates the process.
     console = Console(time.monotonic() - (time.process_time() if argv is None else 0))
     if "numpy" not in sys.modules:
@@ -48,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
     try:
         with console.holding_warnings():
-            code = _run(list(sys.argv[1:] if argv is None else argv), console)
+            code = run(list(sys.argv[1:] if argv is None else argv), console)
             sys.stdout.flush()
             return code
     except KeyboardInterrupt:

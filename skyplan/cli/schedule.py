@@ -21,6 +21,7 @@ from .parsing import UsageError
 
 if TYPE_CHECKING:
     from ..campaign import Campaign
+    from ..plans import Plan
     from ..solver.control import Progress
 
 
@@ -40,7 +41,11 @@ def configure(parser: ArgumentParser) -> None:
     add("--write-model", metavar="FILE", help="the MILP, as .lp or .mps, and .gz if you like")
 
 
-def run(args: Namespace, console: Console) -> int:
+def run(
+    args: Namespace,
+    console: Console,
+    write: Callable[[Plan, str], None] = lambda plan, file: plan.write(file),
+) -> int:
     if args.skymap is None and not (args.campaign or args.targets):
         raise UsageError(
             f"{args.plan} is the only file; give a sky map and then the plan to write, or "
@@ -60,7 +65,7 @@ def run(args: Namespace, console: Console) -> int:
         model = args.write_model and Path(folder, "model" + _model_suffix(args.write_model))
         console.status("finding what can be observed")
         plan = campaign.solve(progress=listen, write_model=model, began=console.began)
-        plan.write(args.plan)
+        write(plan, args.plan)
         extras: dict[str, Callable[[str], object]] = {
             "write_progress": partial(_write_progress, history),
             "write_model": partial(_place_model, model, console),

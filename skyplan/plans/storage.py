@@ -19,6 +19,8 @@ from .revisions import PRESET_REVISION, pin_presets
 from .table import COLUMNS
 
 FORMAT_VERSION = 2
+#: A column with this prefix is ours, and the one without it has been reworded for another reader.
+SET_ASIDE = "skyplan_"
 #: Every plan's ``meta`` has these.
 KEYS = (
     *("objective_value", "best_bound", "probability", "bound_scope", "solution_status"),
@@ -56,6 +58,10 @@ def read_plan_table(path: PathLike) -> QTable:
         )
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path} has format version {version!r}; upgrade skyplan to read it")
+    for name in COLUMNS:
+        if SET_ASIDE + name in table.colnames:
+            table[name] = table[SET_ASIDE + name]
+            del table[SET_ASIDE + name]
     missing = [
         *(c for c in COLUMNS if c not in table.colnames),
         *(k for k in KEYS if k not in table.meta),
