@@ -76,6 +76,22 @@ def test_version_1_is_solved():
     assert "NGC 1365" in plan.exposures["target"]
 
 
+def test_version_2_is_still_read():
+    campaign = Campaign.read(SAMPLE.with_name("version2.toml"))
+    blocks, epochs = campaign.scheduler.programs
+    assert [setup[:3] for setup in blocks.recipes[0].setups] == [
+        ((band,), 300, 300) for band in "grg"
+    ]
+    assert (blocks.recipes[0].detections, blocks.recipes[0].setups[2].min_lag_s) == (2, 900)
+    assert blocks.templates.fields == {"g": {"819": 22.5}, "r": {"819": 22.75, "820": 23}}
+    limits = {"airmass at most 1.8", "Sun altitude at most -15 deg"}
+    assert limits | {"|Galactic latitude| at least 10 deg"} <= set(blocks.observer.rules)
+    first, second = epochs.recipes[0].setups
+    assert first == (("g",), 30, 30, ((0, 0), (0.1, -0.05)), 0, float("inf"), 0, 43200)
+    assert (*second[:3], len(second.offsets), *second[4:6]) == (("i",), 20, 90, 3, 600, 3600)
+    assert (campaign.target.half_life, campaign.scheduler.min_gain) == (12 * u.h, 0.001)
+
+
 def test_the_example_is_read():
     assert list(by_name(Campaign.read(EXAMPLE))) == ["uvex", "ztf", "silla"]
 

@@ -87,6 +87,22 @@ def test_format_version_1_opens_whole():
     assert len(plan.observations) == len(plan) > 0
 
 
+def test_format_version_2_opens_whole():
+    plan = Plan.read(SAMPLES / "version-2.ecsv")
+    plan.validate()
+    (program,) = plan.programs
+    assert [(visit.band, visit.stack) for visit in program.visits] == [("g", 2), ("r", None)]
+    assert program.visits[0].dither == 0.1 * u.deg
+    assert u.Quantity(program.visits[0].window).to_value(u.h).tolist() == [0, 1]
+    assert (program.visits[1].after, program.visits[1].within) == (300 * u.s, 1200 * u.s)
+    assert program.templates.fields == {"g": {"a": 24, "b": 22.5}, "r": {"a": np.inf, "b": 23}}
+    assert (program.detections, plan.target.half_life) == (1, 6 * u.h)
+    assert set(plan.exposures["field_id"]) == {"a", "b"}
+    again = plan.evaluate()
+    assert again.probability == pytest.approx(plan.probability, rel=1e-3)
+    assert again.discounted == pytest.approx(plan.objective, rel=1e-3)
+
+
 def shift(column, amount):
     def edit(table, row):
         table[column][row] = table[column][row] + amount
