@@ -142,6 +142,10 @@ def _fields_in(table: UserTable, observer: Observer) -> dict[str, dict[str, floa
     depths = table.quantity(*DEPTH, unit="mag", default=np.inf).value
     table.require(depths > 0, *DEPTH, problem="is not a limiting magnitude; give one, or none")
     own = {band: _own_band(band, observer) for band in set(bands)}
+    if observer.camera:
+        known = ("", *observer.camera.bands)
+        odd = [own[band] not in known and not is_anothers(band, observer.name) for band in bands]
+        table.warn(f"{observer.name} has no such band, so that counts for nothing", np.array(odd))
     fields: dict[str, dict[str, float]] = {}
     for name, band, depth in zip(map(_plain_id, names), bands, depths.round(3), strict=True):
         listed = fields.setdefault(own[band], {})

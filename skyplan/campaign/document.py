@@ -41,7 +41,9 @@ def read_document(path: PathLike) -> dict[str, Any]:
         document = _folded(document, "")
     version = document.pop("format_version", FORMAT_VERSION)
     if type(version) is not int or version < 1:
-        raise place.error(f"format_version is {shown(version)}; write format_version = 1")
+        raise place.error(
+            f"format_version is {shown(version)}; write format_version = {FORMAT_VERSION}"
+        )
     if version > FORMAT_VERSION:
         raise place.error(
             f"it has format_version {shown(version)}, and this skyplan reads {FORMAT_VERSION}; "

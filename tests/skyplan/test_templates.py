@@ -57,6 +57,7 @@ def test_a_map_of_probability_is_not_a_moc(blob, tmp_path):
     [
         ("field,band\n300,g\n", ztf, "are in g and not in r"),
         ("field,band\n300,desr\n", ztf, "are in desr and not in r"),
+        ("field,band\n300,r\n301,ztrf\n", ztf, "line 3: ztf has no such band"),
         ("field,band\n99999,r\n", ztf, "name none of its fields"),
         ("field,band\n300,desr\n", decam, "its grid is numbered by skyplan"),
     ],

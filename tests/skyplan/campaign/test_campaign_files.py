@@ -167,7 +167,7 @@ def test_what_has_no_effect_is_warned_of():
     ("text", "words"),
     [
         ("format_version = 3\nnew_key = 1", "format_version 3, and this skyplan reads 2; upgrade"),
-        ("format_version = true", "write format_version = 1"),
+        ("format_version = true", "write format_version = 2"),
         ("", "no settings"),
         ('dedline = "1 h"', "unknown key 'dedline'; did you mean 'deadline'"),
         ("deadline = 6", "deadline needs a unit .* 6 has none; write it like '6 s'"),
