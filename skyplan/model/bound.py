@@ -32,7 +32,7 @@ ROUNDING = 1e-5
 BEND, BEND_PER_Q = 0.242, 0.295
 NEIGHBOURS = 12
 #: With a half-life: the epochs that have thresholds of their own, without and with a luminosity.
-EPOCHS = 12, 6
+EPOCHS = 24, 8
 
 
 # Time.
@@ -109,9 +109,10 @@ def best_noise(noise: np.ndarray) -> np.ndarray:
 
 
 def peak_flux(curves: Curves, channel: int, edges: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """The greatest lead flux in each slot or the next, to which a later start may shift it."""
+    """The greatest lead flux in each slot, or as much later as a start within any slot can be."""
     greatest = curves.between(channel, edges)[1, -1] * usable
-    return np.maximum(greatest, np.append(greatest[1:], 0)) * usable
+    ends = np.searchsorted(edges[:-1], edges[1:] + np.diff(edges)[usable].max() - 1e-6)
+    return np.array([greatest[slot:end].max() for slot, end in enumerate(ends)]) * usable
 
 
 def view_depths(depths: Depths, lead: np.ndarray, times_s: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ class Compiled:
                     self.capped |= found.capped
                 batches += point_candidates(request, program)
             if batches := [batch for batch in batches if len(batch)]:
-                self.timelines.append(Timeline(request, batches, omitted))
+                self.timelines.append(Timeline(request, source, batches, omitted))
         self.batches = [batch for timeline in self.timelines for batch in timeline.batches]
         #: The objective before any new exposure.
         self.base = float(priority_of_points(request, ()))

@@ -11,20 +11,27 @@ import numpy as np
 from ..request import Request
 from ..scoring.exposures import filter_numbers
 from ..scoring.pointings import Pointings
+from ..scoring.source import Source
 from ..solver.problem import MERGED_SLOTS, VISIT, joined, records
 from .candidates import Candidates
 
-#: The number of slots aimed for, the widest that is wanted, and the most that there may be.
-SLOTS, WIDEST_S, MOST_SLOTS = 192, 900.0, 1600
+#: The fewest and the most slots, and between those their mean width.
+SLOTS, MOST_SLOTS, MEAN_WIDTH_S = 192, 1600, 900.0
+#: The share of them that is spread evenly, whatever is at stake.
+EVEN = 0.3
 
 
 class Timeline:
     """The candidates of one telescope. Its visits are in the order of candidates, then recipe."""
 
     def __init__(
-        self, request: Request, batches: Sequence[Candidates], omitted: Sequence[Candidates]
+        self,
+        request: Request,
+        source: Source | None,
+        batches: Sequence[Candidates],
+        omitted: Sequence[Candidates],
     ) -> None:
-        self.request, self.batches, self.omitted = request, batches, omitted
+        self.request, self.source, self.batches, self.omitted = request, source, batches, omitted
         self.observer = observer = batches[0].program.observer
         self.origin = request.origin(observer.name)
         labels = [setup.label for batch in batches for setup in batch.setups]
@@ -86,7 +93,8 @@ class Timeline:
     def slots(self) -> tuple[np.ndarray, np.ndarray]:
         """The edges of the slots, and whether anything can be done in each.
 
-        Each stretch of usable time is cut into equal slots, and each gap into `MERGED_SLOTS`.
+        Each stretch of usable time, and each gap, has a multiple of `MERGED_SLOTS`. The bound gives
+        a visit the best moment of its slot, so slots are narrowest where the most can be found.
         """
         others = [batch.windows[np.isfinite(batch.windows[..., 0])] for batch in self.omitted]
         opens_s, closes_s = np.concatenate([self.windows[1], *others]).T
@@ -96,11 +104,32 @@ class Timeline:
         bounds_s = np.column_stack(
             [opens_s[order][first], reach_s[np.append(first[1:] - 1, -1)]]
         ).ravel()
-        lengths_s, usable = np.diff(bounds_s), np.arange(len(bounds_s) - 1) % 2 == 0
-        total_s = lengths_s @ usable
-        width_s = max(min(total_s / SLOTS, WIDEST_S), total_s / MOST_SLOTS)
-        counts = MERGED_SLOTS * np.ceil(
-            np.where(usable, lengths_s / width_s / MERGED_SLOTS - 1e-9, 1)
-        ).astype(int)
-        edges = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), bounds_s)
-        return edges, np.repeat(usable, counts)
+        usable = np.arange(len(bounds_s) - 1) % 2 == 0
+        times_s = np.linspace(bounds_s[:-1], bounds_s[1:], 257, axis=1)
+        seconds = np.diff(times_s) * usable[:, None]
+        stake = self._at_stake((times_s[:, 1:] + times_s[:, :-1]) / 2) * seconds
+        share = EVEN * seconds / seconds.sum() + (1 - EVEN) * stake / stake.sum()
+        wanted = np.clip(seconds.sum() / MEAN_WIDTH_S, SLOTS, MOST_SLOTS)
+        counts = MERGED_SLOTS * np.maximum(
+            np.ceil(wanted * share.sum(axis=1) / MERGED_SLOTS - 1e-6), 1
+        )
+        running = np.pad(np.cumsum(share + 1e-12, axis=1), ((0, 0), (1, 0)))
+        edges = [
+            np.interp(np.arange(count) / count * total[-1], total, each_s)
+            for count, total, each_s in zip(counts, running, times_s, strict=True)
+        ]
+        return np.concatenate([*edges, bounds_s[-1:]]), np.repeat(usable, counts.astype(int))
+
+    def _at_stake(self, times_s: np.ndarray) -> np.ndarray:
+        """The discounted probability in the fields that can be observed at each time."""
+        stake = np.full(times_s.shape, 1e-300)
+        for batch in self.batches:
+            if self.source is not None and batch.cover is not None:
+                mass = (batch.cover > 0) @ self.source.samples.probability
+                ends_s = np.minimum(batch.windows, 1e30).ravel()
+                changes = np.broadcast_to(mass[:, None, None, None] * [1, -1], batch.windows.shape)
+                order = np.argsort(ends_s)
+                running = np.append(0, np.cumsum(changes.ravel()[order]))
+                discount = self.source.discount(times_s - times_s.min())
+                stake += np.maximum(running[np.searchsorted(ends_s[order], times_s)], 0) * discount
+        return stake

@@ -32,6 +32,17 @@ def interpolated(edges: Floats, slots: int, values: Floats, time_s: float) -> fl
 
 
 @inner
+def value_at(values: Floats, level: float) -> float:
+    """The line between the values of two levels; nothing below the first."""
+    if level < 0:
+        return 0.0
+    whole = int(level)
+    if level == whole:
+        return values[whole]
+    return values[whole] + (level - whole) * (values[whole + 1] - values[whole])
+
+
+@inner
 def span_of(visit: Records, exposure_s: float, pause_s: float) -> float:
     """From the start of a visit's first frame to the end of its last."""
     return visit.frames * (exposure_s + pause_s) - pause_s

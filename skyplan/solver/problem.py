@@ -210,7 +210,7 @@ class Relaxation(NamedTuple):
     capacity: Floats
     #: Shape (bands, slots, 3): the least of each noise term.
     noise: Floats
-    #: Shape (channels, slots): the greatest lead flux in a slot, or up to one slot later.
+    #: Shape (channels, slots): the greatest lead flux in a slot, or up to the widest slot later.
     flux: Floats
     edges: Floats
     slots: Ints

@@ -227,7 +227,7 @@ class Solver:
             self.discount, params.coarse_rounds, paces, control.share(0.7), MERGED_SLOTS
         )
         more = self._refinement if refine else 0.25
-        paces = 2 * params.last_pace, params.last_pace / 2 / more
+        paces = 2 * params.last_pace * more, params.last_pace / 2 / more**0.5
         self.dual.improve(self.discount, int(more * params.fine_rounds), paces, control)
 
     def _polish_prices(self, length: float) -> None:

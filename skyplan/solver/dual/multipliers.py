@@ -128,11 +128,10 @@ class Dual:
         order = self.random.permutation(np.unique(self.ring[awake]))
         steps = np.float32(pace) * (threshold + np.float32(params.threshold_step) * self.typical)
         served = np.zeros_like(threshold)
-        levels = relaxed.values.shape[2]
-        stride = max(levels // params.levels_compared, 1) * (done % params.comparing_every == 0)
+        trials = params.levels_compared * (done % params.comparing_every == 0)
         seed = int(self.random.integers(2**31))
         work = responses, self.starts_s, served, steps
-        adjust_prices(self.problem, relaxed, prices, pricing, *work, order, pace, stride, seed)
+        adjust_prices(self.problem, relaxed, prices, pricing, *work, order, pace, trials, seed)
         np.maximum(threshold - steps, relaxed.floor, out=threshold)
         if self.groups > 1:
             self._reweigh(prices, served + threshold, pace)

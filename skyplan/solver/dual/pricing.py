@@ -122,7 +122,10 @@ def _least_exposure(
             if last > final:
                 return math.inf
             peak = max(peak, peaks[last])
-        room_s, beyond = edges[last + 1] - edges[slot], min(last + 1, final)
+        room_s, beyond = edges[last + 1] - edges[slot], last
+        # From later in `slot`, it may end in any slot up to this one.
+        while beyond < final and edges[beyond + 1] < edges[slot + 1] + room_s - 1e-6:
+            beyond += 1
         fits_s = (room_s + visit.pause_s) / visit.frames - visit.pause_s
         if visit.frames > 1:
             # A stack is the sum of its frames, so no one moment of it need be the worst.

@@ -7,6 +7,7 @@ import random
 
 from ..._core.compiled import compiled, inner
 from ..._core.references import by_address
+from ..depth import value_at
 from ..problem import Floats, Ints, Problem, Records, Relaxation, fields
 from .pricing import (
     Prices,
@@ -21,7 +22,7 @@ from .pricing import (
 
 #: A candidate's last answer to the prices: its level, and its income for each unit of cost. One
 #: that is far from paying is not asked again until it `wakes`. `taken` counts its acceptances.
-RESPONSE = fields(level=int, ratio=float, wakes=float, taken=float)
+RESPONSE = fields(level=float, ratio=float, wakes=float, taken=float)
 
 
 @inner
@@ -30,12 +31,23 @@ def _depth(problem: Problem, j: int, level: float) -> float:
 
 
 @inner
+def _credit_at(relaxed: Relaxation, pricing: Pricing, j: int, level: float) -> None:
+    """Fill in `pricing.credit` with the most that any depth up to a fractional level earns."""
+    above = math.ceil(level)
+    for epoch in range(len(pricing.credit)):
+        credit = deep = float(pricing.credits[epoch, above])
+        if above > level:
+            line = deep - (deep - pricing.credits[epoch, above - 1]) * (above - level)
+            credit = min(line + relaxed.excess[j, above - 1], deep)
+        pricing.credit[epoch] = credit
+
+
+@inner
 def _merit(
-    problem: Problem, relaxed: Relaxation, prices: Prices, pricing: Pricing, j: int, level: int
+    problem: Problem, relaxed: Relaxation, prices: Prices, pricing: Pricing, j: int, level: float
 ) -> tuple[float, float]:
     """The profit at a level, or if there is none how far the ratio is below 1; and the ratio."""
-    for epoch in range(len(pricing.credit)):
-        pricing.credit[epoch] = pricing.credits[epoch, level]
+    _credit_at(relaxed, pricing, j, level)
     profit, income = greatest_profit(
         problem, relaxed, prices, pricing, j, _depth(problem, j, level)
     )
@@ -53,19 +65,16 @@ def _respond(
     pricing: Pricing,
     response: Records,
     j: int,
-    stride: int,
+    trials: int,
 ) -> float:
-    """Compare a candidate's level with every `stride`-th, or else with one near it."""
+    """Compare a candidate's level with `trials` across its range, or else with one near it."""
     tabulate_credits(problem, relaxed, prices, pricing, j)
-    levels = pricing.credits.shape[1]
-    first, last = int(random.random() * stride), levels
-    if not stride:
-        first = response.level + (1 + int(random.random() ** 3 * 4)) * (
-            1 - 2 * (random.random() < 0.5)
-        )
-        first, last, stride = max(first, 0), min(first + 1, levels), 1
+    top, phase = pricing.credits.shape[1] - 1, random.random()
     best, best_level = -math.inf, response.level
-    for level in range(first, last if levels > 1 else 0, stride):
+    for trial in range(max(trials, 1) * (top > 0)):
+        level = (trial + phase) / max(trials, 1) * top
+        if not trials:
+            level = min(max(response.level + 4 * (2 * phase - 1) ** 3 + phase - 0.5, 0.0), top)
         merit, _ = _merit(problem, relaxed, prices, pricing, j, level)
         if merit > best:
             best, best_level = merit, level
@@ -113,7 +122,7 @@ def _claim_regions(
     served: Floats,
     steps: Floats,
     j: int,
-    level: int,
+    level: float,
 ) -> None:
     """Raise the thresholds that candidate j passes, and note what it gives above them."""
     candidate, cuts = problem.candidates[j], relaxed.cuts
@@ -125,7 +134,8 @@ def _claim_regions(
         for entry in range(candidate.first_entry, candidate.last_entry if share > 0 else 0):
             region = problem.tables.regions[entry]
             for copy in range(relaxed.values.shape[1]):
-                above = relaxed.values[entry, copy, level] - prices.threshold[region, copy, epoch]
+                value = value_at(relaxed.values[entry, copy], level)
+                above = value - prices.threshold[region, copy, epoch]
                 if above > 0:
                     served[region, copy, epoch] += share * above
                     prices.threshold[region, copy, epoch] += share * steps[region, copy, epoch]
@@ -152,7 +162,7 @@ def adjust_prices(
     steps: Floats,
     order: Ints,
     pace: float,
-    stride: int,
+    trials: int,
     seed: int,
 ) -> None:
     """One round of the incremental subgradient method, over one candidate of each ring in `order`.
@@ -179,7 +189,7 @@ def adjust_prices(
             telescope = problem.candidates[j].telescope
             _lower_prices(relaxed, prices, telescope, pending[telescope])
             pending[telescope] = 1.0
-            merit = _respond(problem, relaxed, prices, pricing, responses[j], j, stride)
+            merit = _respond(problem, relaxed, prices, pricing, responses[j], j, trials)
             if merit > best:
                 best, winner = merit, j
             if merit > -1:
@@ -197,18 +207,6 @@ def adjust_prices(
             _claim_regions(problem, relaxed, prices, pricing, served, steps, winner, level)
     for telescope in range(len(pending)):
         _lower_prices(relaxed, prices, telescope, pending[telescope])
-
-
-@inner
-def _credit_at(relaxed: Relaxation, pricing: Pricing, j: int, level: float) -> None:
-    """Fill in `pricing.credit` with the most that any depth up to a fractional level earns."""
-    above = math.ceil(level)
-    for epoch in range(len(pricing.credit)):
-        credit = deep = float(pricing.credits[epoch, above])
-        if above > level:
-            line = deep - (deep - pricing.credits[epoch, above - 1]) * (above - level)
-            credit = min(line + relaxed.excess[j, above - 1], deep)
-        pricing.credit[epoch] = credit
 
 
 @inner

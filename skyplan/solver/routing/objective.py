@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ..._core.compiled import inner
-from ..depth import depth_of, interpolated, limiting_flux, mean_flux, span_of
+from ..depth import depth_of, interpolated, limiting_flux, mean_flux, span_of, value_at
 from ..problem import Floats, Ints, Problem, Records, Tables, fields
 from .route import Routes
 
@@ -88,16 +88,6 @@ def level_of(tables: Tables, j: int, view: int, depth: float) -> float:
         else:
             high = middle
     return low + tables.smooth * (depth - depths[low]) / (depths[high] - depths[low])
-
-
-@inner
-def value_at(values: Floats, level: float) -> float:
-    if level < 0:
-        return 0.0
-    whole = int(level)
-    if level == whole:
-        return values[whole]
-    return values[whole] + (level - whole) * (values[whole + 1] - values[whole])
 
 
 @inner
