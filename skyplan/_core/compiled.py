@@ -79,7 +79,7 @@ _OPTIONS: dict[str, Any] = {
 @cache
 def _fingerprint(folder: Path) -> str:
     sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-    sources = [text for text in sources if b"@compiled" in text or b"@inner" in text]
+    sources = [text for text in sources if b"\n@compiled" in text or b"\n@inner" in text]
     if folder.name != "_core":
         sources += [(_PACKAGE / name).read_bytes() for name in _SHARED]
     return hashlib.sha256(b"".join(sources)).hexdigest()

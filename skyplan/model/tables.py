@@ -17,7 +17,7 @@ from .values import Values
 SHARP_MAG = 0.1
 #: The levels wanted in one standard deviation of the source, and the most for any source, for one
 #: with several views, and for a sharp one.
-LEVELS_PER_SIGMA, MOST_LEVELS = 8, (32, 48, 96)
+LEVELS_PER_SIGMA, MOST_LEVELS = 10, (40, 48, 96)
 #: Chances worked out for the tables: the number aimed for, and the most that there may be.
 USUAL_WORK, MOST_WORK = 1.2e7, 6e8
 

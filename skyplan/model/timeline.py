@@ -17,6 +17,8 @@ from .candidates import Candidates
 
 #: The fewest and the most slots, and between those their mean width.
 SLOTS, MOST_SLOTS, MEAN_WIDTH_S = 192, 1600, 900.0
+#: Where the sky changes, fewer candidates than this get more slots.
+FEW_CANDIDATES = 600
 #: The share of them that is spread evenly, whatever is at stake.
 EVEN = 0.3
 
@@ -109,7 +111,10 @@ class Timeline:
         seconds = np.diff(times_s) * usable[:, None]
         stake = self._at_stake((times_s[:, 1:] + times_s[:, :-1]) / 2) * seconds
         share = EVEN * seconds / seconds.sum() + (1 - EVEN) * stake / stake.sum()
-        wanted = np.clip(seconds.sum() / MEAN_WIDTH_S, SLOTS, MOST_SLOTS)
+        fewest = SLOTS
+        if self.source is not None and self.source.photometric and self.observer.on_ground:
+            fewest *= np.clip(FEW_CANDIDATES / sum(map(len, self.batches)), 1, 3)
+        wanted = np.clip(seconds.sum() / MEAN_WIDTH_S, fewest, MOST_SLOTS)
         counts = MERGED_SLOTS * np.maximum(
             np.ceil(wanted * share.sum(axis=1) / MERGED_SLOTS - 1e-6), 1
         )

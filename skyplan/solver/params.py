@@ -47,39 +47,42 @@ class Params(NamedTuple):
     # Ruin and recreate (Christiaens & Vanden Berghe 2020).
 
     #: The most candidates or stops that one ruin takes out, and the most that a move carries.
-    most_ruined: int = 6
-    longest_segment: int = 30
+    most_ruined: int = 8
+    longest_segment: int = 100
     #: How often each operator is drawn, in the order of `routing.operators.OPERATORS`.
     operator_weights: tuple[float, ...] = (2.0, 3.0, 3.0, 1.0, 1.5, 1.5, 1.0)
     #: Unscheduled candidates that are offered the freed time, besides neighbours of the ruin.
     outsiders: int = 3
     #: How far the order of insertion, and the prices that choose a depth, are disturbed.
-    noise: float = 0.2
+    noise: float = 0.1
     #: The first plan takes nothing that gains less than this for its cost, until all has been
     #: tried.
     first_ratio: float = 0.9
     #: Iterations between two sharings out of all the time.
-    sharing_every: int = 400
+    sharing_every: int = 200
     #: How far the relaxation's solution may steer that order.
-    guidance: float = 1.0
+    guidance: float = 0.5
     #: Positions in a route that are costed exactly: the nearest in each of this many stretches.
-    positions: int = 40
+    positions: int = 28
     #: The most by which one step deepens or shallows a candidate, in magnitudes.
     depth_step: float = 0.2
     #: Shorter moves gain nothing until a whole candidate fits, so they earn this share of the
     #: price of their time meanwhile.
-    move_credit: float = 0.6
+    move_credit: float = 0.8
     #: No time is taken to be cheaper than this share of the mean, or moves there would be free.
     least_price: float = 0.05
     #: The annealing temperature at the start and the end, in prices of one candidate's time.
-    first_temperature: float = 0.02
-    last_temperature: float = 0.001
+    first_temperature: float = 0.008
+    last_temperature: float = 0.0007
     #: The first round of search has this many iterations for each stop, and each is longer by half.
     iterations_per_stop: float = 4.0
     fewest_iterations: int = 600
     #: With no time limit the search ends after this effort, in rough microseconds, or after so many
     #: rounds in a row that each close less than this share of the gap.
-    effort: float = 2e6
+    effort: float = 1e6
+    #: That effort is for this gap. It is in proportion to the gap, within this factor.
+    usual_gap: float = 0.02
+    most_effort: float = 3.0
     stalls: int = 3
     least_progress: float = 0.04
 

@@ -165,7 +165,10 @@ class Solver:
                 self._polish_prices(length)
             slow = best.objective - before < params.least_progress * gap * self.bound
             length, stalled = 1.5 * length, stalled + 1 if slow else 0
-            if not limited and (stalled >= params.stalls or self.effort > params.effort):
+            wide = np.clip(self.gap / params.usual_gap, 1 / params.most_effort, params.most_effort)
+            if not limited and (
+                stalled >= params.stalls * max(wide, 1) ** 0.5 or self.effort > params.effort * wide
+            ):
                 break
         return self._preferred(liked, early_guide, best, first)
 

@@ -103,7 +103,10 @@ def _record(goal: Goal, search: Search, memory: Memory) -> None:
 
 @inner
 def _draw_stop(plan: Routes) -> tuple[int, int]:
-    """A random telescope, and a position in its route. One with few long stops gets its turn."""
+    """A random telescope, and a position in its route: half the time, one after a long move.
+
+    A telescope with a few long stops gets its turn beside one with many.
+    """
     total = 0.0
     for route in plan.routes:
         total += math.sqrt(route.length)
@@ -111,7 +114,11 @@ def _draw_stop(plan: Routes) -> tuple[int, int]:
     for telescope in range(len(plan.routes)):
         left -= math.sqrt(plan.routes[telescope].length)
         if left < 0:
-            return telescope, int(random.random() * plan.routes[telescope].length)
+            stops, at = plan.stops[telescope], -1
+            for _ in range(1 if random.random() < 0.5 else 2 + int(total / 2)):
+                other = int(random.random() * plan.routes[telescope].length)
+                at = other if at < 0 or stops[other].move_s > stops[at].move_s else at
+            return telescope, at
     return -1, -1
 
 

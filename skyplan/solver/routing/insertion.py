@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..._core.compiled import inner
 from ..depth import depth_of, exposure_for, interpolated, limiting_flux, mean_flux, span_of
-from ..problem import Floats, Ints, Problem, Records, fields
+from ..problem import Floats, Hardware, Ints, Problem, Records, fields
 from .objective import Goal, comfort_at, decay_at, discount_of, gain_at, level_of
 from .route import Routes, add_stop, move_between, move_into, remove_stop, retime
 
@@ -82,9 +82,11 @@ def time_cost(
 
 
 @inner
-def _chord(directions: Floats, a: int, b: int) -> float:
-    x, y = directions[a, 0] - directions[b, 0], directions[a, 1] - directions[b, 1]
-    return math.sqrt(x * x + y * y + (directions[a, 2] - directions[b, 2]) ** 2)
+def apart(hardware: Hardware, a: Records, b: Records) -> float:
+    """A quick stand-in for the move between two visits: the chord, and 1 for a change of filter."""
+    here, there = hardware.directions[a.pose], hardware.directions[b.pose]
+    squared = (here[0] - there[0]) ** 2 + (here[1] - there[1]) ** 2 + (here[2] - there[2]) ** 2
+    return math.sqrt(squared) + (a.filter != b.filter)
 
 
 @inner
@@ -108,7 +110,7 @@ def _limits(problem: Problem, plan: Routes, v: int) -> tuple[int, int, float, fl
 def _shortlist(problem: Problem, plan: Routes, bench: Bench, v: int, stretches: int) -> int:
     """List, from each stretch of the route, the roomy position with the least detour on the sky,
     and the one with the longest wait."""
-    visit, directions = problem.visits[v], problem.hardware.directions
+    visit, hardware = problem.visits[v], problem.hardware
     stops, size = plan.stops[visit.telescope], plan.routes[visit.telescope].length
     first, last, ready_s, due_s = _limits(problem, plan, v)
     span_s = span_of(visit, visit.shortest_s, visit.pause_s)
@@ -131,10 +133,8 @@ def _shortlist(problem: Problem, plan: Routes, bench: Bench, v: int, stretches: 
                 earlier, later = stops[position - 1], stops[position]
                 before, after = problem.visits[earlier.visit], problem.visits[later.visit]
                 wait_s = later.start_s - later.move_s - earlier.start_s - earlier.span_s
-                detour = _chord(directions, before.pose, visit.pose)
-                detour += _chord(directions, visit.pose, after.pose)
-                detour -= _chord(directions, before.pose, after.pose)
-                detour += before.filter != visit.filter and visit.filter != after.filter
+                detour = apart(hardware, before, visit) + apart(hardware, visit, after)
+                detour -= apart(hardware, before, after)
                 if detour < least:
                     nearest, least = position, detour
             if wait_s == math.inf:
@@ -218,7 +218,7 @@ def _list_openings(
     for position in bench.positions[: _shortlist(problem, plan, bench, v, stretches)]:
         free_s, inward_s = move_into(problem, plan, visit, position)
         low_s, high_s, needed_s = max(ready_s, free_s + inward_s), due_s, math.inf
-        outward_s, saved_s, apart = 0.0, 0.0, False
+        outward_s, saved_s, waits = 0.0, 0.0, False
         if position > 0:
             before = stops[position - 1]
             low_s = max(ready_s, before.earliest_s + before.span_s + inward_s)
@@ -228,7 +228,7 @@ def _list_openings(
             outward_s = move_between(hardware, visit, problem.visits[after.visit], time_s)
             high_s, needed_s = min(due_s, after.latest_s - outward_s), after.start_s - outward_s
             saved_s = after.move_s
-            apart = position > 0 and stops[position - 1].closes_s + saved_s < after.opens_s
+            waits = position > 0 and stops[position - 1].closes_s + saved_s < after.opens_s
         for window in range(visit.first_window, visit.last_window):
             opens_s = max(low_s, problem.windows[window, 0])
             closes_s = min(high_s, problem.windows[window, 1])
@@ -250,7 +250,7 @@ def _list_openings(
                 )
                 opening.latest_s = closes_s - opening.span_s
                 opening.start_s = min(start_s, opening.latest_s)
-                if apart:  # One of the moves is made while the telescope would wait anyway.
+                if waits:  # One of the moves is made while the telescope would wait anyway.
                     detour_s = inward_s if start_s - free_s < needed_s - start_s else outward_s
                 busy_s = max(opening.span_s + detour_s, 0.1 * opening.span_s)
                 cost = trial.price_factor * time_cost(problem, guide, visit, start_s, busy_s)

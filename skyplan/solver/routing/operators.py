@@ -8,7 +8,7 @@ import random
 from ..._core.compiled import inner
 from ..params import Params
 from ..problem import Problem
-from .insertion import Guide
+from .insertion import Guide, apart
 from .objective import Goal
 from .recreate import Search, add_to_pool, appraise, neighbour_of, place, remove, resize
 from .route import Routes, move_between, move_into, relink, remove_stop, retime
@@ -174,60 +174,89 @@ def reverse(problem: Problem, plan: Routes, telescope: int, first: int, last: in
 
 
 @inner
+def _length(problem: Problem, plan: Routes, telescope: int, a: int, b: int) -> float:
+    """`apart`, for the stops at two positions; nothing to or from beyond the ends."""
+    if a < 0 or b >= plan.routes[telescope].length:
+        return 0.0
+    stops, visits = plan.stops[telescope], problem.visits
+    return apart(problem.hardware, visits[stops[a].visit], visits[stops[b].visit])
+
+
+@inner
 def two_opt(problem: Problem, plan: Routes, params: Params, telescope: int, at: int) -> None:
-    """Reverse the stretch from a stop that saves the most time in moves, give or take."""
-    stops, best, least_s = plan.stops[telescope], -1, math.inf
-    for last in range(at + 1, min(at + params.longest_segment, plan.routes[telescope].length)):
-        v = stops[last].visit
-        if problem.visits[v].follows and plan.position[v - 1] >= at:
+    """Replace the move into a stop by reversing a stretch before or after it, if quicker."""
+    stops, length = plan.stops[telescope], plan.routes[telescope].length
+    step = 1 if random.random() < 0.5 else -1
+    best_first, best_last, least = -1, -1, math.inf
+    for end in range(at + 1 if step > 0 else at - 2, length if step > 0 else -1, step):
+        first, last = (at, end) if step > 0 else (end, at - 1)
+        # No stop may pass another visit of its own candidate.
+        v, other = stops[end].visit, min(max(stops[end].visit - step, 0), len(plan.position) - 1)
+        same = other != v and problem.visits[other].candidate == problem.visits[v].candidate
+        if same and first <= plan.position[other] <= last:
             break
-        change_s = _move(problem, plan, telescope, at - 1, last, stops[at].start_s)
-        change_s += _move(problem, plan, telescope, at, last + 1, stops[last].start_s)
-        change_s -= stops[at].move_s + _move_now(plan, telescope, last + 1)
-        change_s += params.noise * random.random() * stops[at].move_s
-        if change_s < least_s:
-            best, least_s = last, change_s
-    if best >= 0:
-        reverse(problem, plan, telescope, at, best)
+        change = _length(problem, plan, telescope, first - 1, last)
+        change += _length(problem, plan, telescope, first, last + 1)
+        change *= 1 + 3 * params.noise * random.random()
+        change -= _length(problem, plan, telescope, end - (step < 0), end + (step > 0))
+        if change < least:
+            best_first, best_last, least = first, last, change
+    if best_first >= 0:
+        first, last = best_first, best_last
+        after_s = _move(problem, plan, telescope, first - 1, last, stops[first].start_s)
+        after_s += _move(problem, plan, telescope, first, last + 1, stops[last].start_s)
+        if after_s < (1 + params.noise) * (
+            stops[first].move_s + _move_now(plan, telescope, last + 1)
+        ):
+            reverse(problem, plan, telescope, first, last)
+
+
+@inner
+def _stretch_from(problem: Problem, plan: Routes, params: Params, telescope: int, at: int) -> int:
+    """The end of a stretch of stops: after a few, or before one of the longer moves that follow."""
+    stops, length = plan.stops[telescope], plan.routes[telescope].length
+    end, longest_s = min(at + _up_to(params.most_ruined), length), 0.0
+    if random.random() < 0.6:
+        for position in range(at + 1, min(at + _up_to(params.longest_segment), length) + 1):
+            move_s = stops[position].move_s if position < length else math.inf
+            if move_s >= longest_s:
+                end, longest_s = position, move_s
+    return end
 
 
 @inner
 def or_opt(problem: Problem, plan: Routes, params: Params, telescope: int, at: int) -> None:
-    """Swap a stretch of stops with the one before or after it, where that saves the most time."""
-    stops, size = plan.stops[telescope], plan.routes[telescope].length
-    end = min(at + _up_to(params.longest_segment), size)
-    if random.random() < 0.3:  # The whole run in one filter.
-        end, held = at + 1, problem.visits[stops[at].visit].filter
-        while at > 0 and problem.visits[stops[at - 1].visit].filter == held:
-            at -= 1
-        while end < size and problem.visits[stops[end].visit].filter == held:
-            end += 1
-    # No stop may pass another visit of its own candidate.
-    low, high = max(at - 2 * params.longest_segment, 0), min(end + 2 * params.longest_segment, size)
-    for position in range(at, end):
-        v = stops[position].visit
-        if problem.visits[v].follows and plan.position[v - 1] < at:
-            low = max(low, plan.position[v - 1] + 1)
-        if (
-            v + 1 < len(plan.position)
-            and problem.visits[v + 1].follows
-            and plan.position[v + 1] >= end
-        ):
-            high = min(high, plan.position[v + 1])
-    best, least_s = -1, math.inf
+    """Move a stretch of stops, either way round, to where it makes the least detour."""
+    stops, length = plan.stops[telescope], plan.routes[telescope].length
+    end = _stretch_from(problem, plan, params, telescope, at)
+    # No stop may pass another visit of its own candidate, or leave its window.
+    low, high, turns, opens_s, closes_s = 0, length, True, -math.inf, math.inf
+    for stop in stops[at:end]:
+        v, opens_s, closes_s = stop.visit, max(opens_s, stop.opens_s), min(closes_s, stop.closes_s)
+        if problem.visits[v].follows:
+            turns &= plan.position[v - 1] < at
+            low = max(low, plan.position[v - 1] + 1 if plan.position[v - 1] < at else 0)
+        if v + 1 < len(plan.position) and problem.visits[v + 1].follows:
+            high = min(high, plan.position[v + 1] if plan.position[v + 1] >= end else length)
+    best, turned, least = -1, False, math.inf
     for to in range(low, high + 1):
-        if not at <= to <= end:
-            time_s = stops[min(to, size - 1)].start_s
-            change_s = _move(problem, plan, telescope, to - 1, at, time_s)
-            change_s += _move(problem, plan, telescope, end - 1, to, time_s)
-            change_s -= _move_now(plan, telescope, to)
-            change_s += 5 * params.noise * random.random() * stops[at].move_s
-            if change_s < least_s:
-                best, least_s = to, change_s
-    if best >= 0:
-        first, middle, last = (best, at, end) if best < at else (at, end, best)
-        for a, b in ((first, middle), (middle, last), (first, last)):
-            reverse(problem, plan, telescope, a, b - 1)
+        too_soon = to < at and stops[to].latest_s < opens_s
+        if at <= to <= end or too_soon or (to > end and stops[to - 1].earliest_s > closes_s):
+            continue
+        for turn in range(1 + turns):
+            head, tail = (end - 1, at) if turn else (at, end - 1)
+            detour = _length(problem, plan, telescope, to - 1, head)
+            detour += _length(problem, plan, telescope, tail, to)
+            detour *= 1 + 3 * params.noise * random.random()
+            detour -= _length(problem, plan, telescope, to - 1, to)
+            if detour < least:
+                best, turned, least = to, turn > 0, detour
+    if best < 0:
+        return
+    # Reversing both of two stretches, and then the whole, swaps them.
+    passed, whole = ((best, at), (best, end)) if best < at else ((end, best), (at, best))
+    for first, last in ((at, at + 1 if turned else end), passed, whole):
+        reverse(problem, plan, telescope, first, last - 1)
 
 
 @inner

@@ -110,12 +110,12 @@ class Searcher:
         tables, candidates = self.problem.tables, self.problem.candidates
         chosen = candidates[np.unique(self.problem.visits.candidate[solution.schedule.visit])]
         entries, views = (chosen.last_entry - chosen.first_entry).sum(), tables.depths.shape[1]
-        per_candidate = (20 * entries + 300 * solution.size) / max(len(chosen), 1)
+        # Adapting exposures takes several times the trials, each of which retimes a route.
+        trials = 1 + 2.5 * chosen.adaptive.mean() if len(chosen) else 1
+        tabulating = entries / max(len(chosen), 1) * views * tables.depths.shape[2]
         return (
-            30
-            + 0.6 * solution.size
-            + 0.02 * entries * views
-            + 0.1 * per_candidate * (2 + views) / 3
+            trials * (40 + 0.25 * solution.size + 0.02 * tabulating + 8 * views)
+            + 0.01 * entries * views
         )
 
     @property
