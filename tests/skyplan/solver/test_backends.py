@@ -1,7 +1,7 @@
 import highspy
 import numpy as np
 import pytest
-from skyplan.solver.model import Model
+from skyplan.solver.milp.builder import Model
 
 from skyplan import InputError
 from skyplan.solver.control import Control
