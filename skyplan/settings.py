@@ -143,6 +143,7 @@ GROUPS: dict[str, tuple[Setting, ...]] = {
         Setting("luminosity", TABLE, "any source model"),
         Setting("observers", TABLE, "the campaign's own telescopes, by name"),
         Setting("programs", TABLE, "how each telescope is used"),
+        Setting("watch", TABLE, "what skyplan watch does with each alert"),
     ),
 }
 NOTES = {

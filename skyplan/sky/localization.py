@@ -9,7 +9,7 @@ from astropy.time import Time
 
 from .cells import Cells
 
-_STAGES = ("earlywarning", "preliminary", "initial", "subsequent", "update", "retraction")
+STAGES = ("earlywarning", "preliminary", "initial", "subsequent", "update", "retraction")
 _YEAR_S = 365.25 * 86400
 
 
@@ -57,7 +57,7 @@ class Alert:
     @property
     def order(self) -> tuple[int, str, int]:
         """Sorts the notices of one event from the first to the latest."""
-        stage = _STAGES.index(self.alert_type) if self.alert_type in _STAGES else 0
+        stage = STAGES.index(self.alert_type) if self.alert_type in STAGES else 0
         return self.record_number, self.issued, stage
 
     def __str__(self) -> str:

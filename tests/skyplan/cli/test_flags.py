@@ -43,7 +43,8 @@ def campaign(flags):
 
 
 def test_every_key_but_the_tables_is_a_flag():
-    assert set(SETTINGS) - set(vars(parsed("a b"))) == {"programs", "observers", "luminosity"}
+    tables = {"programs", "observers", "luminosity", "watch"}
+    assert set(SETTINGS) - set(vars(parsed("a b"))) == tables
 
 
 def test_each_setting_is_an_argument_of_what_it_goes_to():

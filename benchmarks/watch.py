@@ -1,0 +1,218 @@
+"""Time `skyplan watch`, weigh it, and kill it.
+
+latency  From an alert's arrival on Kafka to its ZTF plan on disk, for maps of 500 deg².
+memory   The resident size over 200 small alerts.
+kills    Kill it at random over 50 notices, and see that none is lost or planned twice.
+
+The broker is librdkafka's mock cluster, on loopback. It needs the extra `gcn`, and psutil.
+"""
+
+import base64
+import json
+import math
+import multiprocessing
+import os
+import random
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import psutil
+from astropy.coordinates import SkyCoord
+from common import choose, note, parser_for, print_table
+
+from skyplan import Plan, SkyMap
+from skyplan.cli import main
+from skyplan.watch import Watcher
+from skyplan.watch.sources import CREDENTIALS
+
+TOPIC = "igwn.gwalert"
+EVENT_TIME = "2025-03-01T04:00:00"
+ZTF = 'strategy = "ztf-gw"\n[watch]\nexports = [{ format = "ztf", pi = "Zwicky", proposal = 2 }]\n'
+TRIVIAL = """
+mission = "ztf"
+skygrid = "primary"
+visits = 1
+deadline = "20 min"
+nside = 64
+gap = 0.3
+[watch]
+exports = [{ format = "csv" }]
+report = false
+"""
+PATIENCE_S = 300
+# Forking spares each restart the imports. So this process must start no thread of Kafka's.
+FORK = multiprocessing.get_context("fork")
+
+
+def small_notice(event, revision=1):
+    notice = {
+        "mission": "Demo",
+        "id": event,
+        "record_number": revision,
+        "trigger_time": EVENT_TIME,
+        "alert_datetime": f"2025-03-01T04:0{revision}:00",
+        "ra": 100 + event % 40 + revision,
+        "dec": 20,
+        "ra_dec_error": 0.1,
+    }
+    return json.dumps(notice).encode()
+
+
+def gw_notice(name, ra_deg, folder):
+    """An arc of 500 deg², in the form that LIGO, Virgo and KAGRA send."""
+    major_deg = 40
+    minor_deg = 500 / math.pi / major_deg
+    center = SkyCoord(ra_deg, 25, unit="deg")
+    skymap = SkyMap.ellipse(center, f"{major_deg} deg", f"{minor_deg} deg", "50 deg")
+    skymap = replace(skymap, cells=skymap.cells.balanced(15_000))  # About as many as BAYESTAR's.
+    skymap.with_distance("150 Mpc", "40 Mpc").write(file := folder / "map.fits")
+    event = {"time": EVENT_TIME, "skymap": base64.b64encode(file.read_bytes()).decode()}
+    notice = {"superevent_id": name, "alert_type": "INITIAL", "time_created": EVENT_TIME}
+    return json.dumps(notice | {"event": event}).encode(), skymap.area().value
+
+
+def serve(pipe):
+    from confluent_kafka import Producer
+
+    producer = Producer({"test.mock.num.brokers": 1, "message.max.bytes": 8 << 20, "log_level": 0})
+    (broker,) = producer.list_topics(TOPIC, timeout=10).brokers.values()
+    pipe.send(f"{broker.host}:{broker.port}")
+    while True:
+        producer.produce(TOPIC, pipe.recv(), partition=0)
+        pipe.send(producer.flush(10))
+
+
+@contextmanager
+def running(target, *args):
+    process = FORK.Process(target=target, args=args)
+    process.start()
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.join()
+
+
+class Bench:
+    """A campaign, a folder of results, and a broker to send notices through."""
+
+    def __init__(self, folder, pipe):
+        self.campaign, self.out, self.pipe = folder / "campaign.toml", folder / "out", pipe
+        self.folder, self.address = folder, pipe.recv()
+        assert self.address.startswith("127.0.0.1:"), self.address
+
+    def send(self, notice):
+        self.pipe.send(notice)
+        assert self.pipe.recv() == 0, "the broker did not take a notice"
+
+    def watching(self, *flags):
+        def command():
+            words = ["--campaign", self.campaign, "--broker", self.address, "--replay", *flags]
+            with open(self.folder / "stderr.txt", "a", buffering=1) as sys.stderr:
+                code = main(["watch", str(self.out), *map(str, words)])
+            sys.stderr = sys.__stderr__
+            sys.exit(code)
+
+        return running(command)
+
+    def wait(self, process, condition):
+        end_s = time.monotonic() + PATIENCE_S
+        while not condition():
+            if not process.is_alive() or time.monotonic() > end_s:
+                sys.exit(f"the watch has stopped:\n{(self.folder / 'stderr.txt').read_text()}")
+            time.sleep(0.01)
+
+    def done(self):
+        return len(os.listdir(folder)) if (folder := self.out / ".done").exists() else 0
+
+    def plans(self):
+        return {file: file.stat().st_mtime_ns for file in self.out.glob("*/plan-???.ecsv")}
+
+
+def latency(bench, args):
+    bench.campaign.write_text(ZTF)
+    rows = []
+    with bench.watching() as process:
+        bench.wait(process, (bench.out / "watch.log").exists)
+        for count, ra_deg in enumerate((130, 170, 210), 1):
+            name = f"S250301{'abc'[count - 1]}"
+            notice, area_deg2 = gw_notice(name, ra_deg, bench.folder)
+            file, cpu = bench.out / name / "plan-001.ecsv", psutil.Process(process.pid).cpu_times
+            began_s, began_cpu_s, times = time.monotonic(), sum(cpu()[:2]), []
+            bench.send(notice)
+            for condition in (file.exists, lambda count=count: bench.done() == count):
+                bench.wait(process, condition)
+                times += [time.monotonic() - began_s, sum(cpu()[:2]) - began_cpu_s]
+            plan = Plan.read(file)
+            figures = [f"{area_deg2:.0f}", len(plan), f"{plan.probability:.3f}", f"{plan.gap:.1%}"]
+            rows.append([*figures, *(f"{each:.1f}" for each in times)])
+    header = ["deg²", "Exposures", "Covered", "Gap", "Plan, s", "CPU, s", "Report, s", "CPU, s"]
+    print_table(header, rows)
+
+
+def memory(bench, args):
+    bench.campaign.write_text(TRIVIAL)
+    rows, began_s = [], time.monotonic()
+    with bench.watching() as process:
+        watcher = psutil.Process(process.pid)
+        for count in range(1, args.alerts + 1):
+            bench.send(small_notice(count))
+            bench.wait(process, lambda count=count: bench.done() == count)
+            if count in (1, 10, args.alerts) or count % 50 == 0:
+                size_mib, cpu_s = watcher.memory_info().rss / 2**20, sum(watcher.cpu_times()[:2])
+                wall_s = time.monotonic() - began_s
+                rows.append([count, f"{size_mib:.1f}", f"{wall_s:.0f}", f"{cpu_s:.0f}"])
+    assert len(bench.plans()) == args.alerts
+    print_table(["Alerts", "Resident, MiB", "Wall, s", "CPU, s"], rows)
+
+
+def kills(bench, args):
+    bench.campaign.write_text(TRIVIAL)
+    # Every fifth event gets an update: 50 notices in all.
+    notices = [small_notice(n, r) for n in range(1, 43) for r in (1, 2) if r == 1 or n % 5 == 0]
+    for notice in notices:
+        bench.send(notice)
+    Watcher(bench.campaign, bench.out, note).rehearse()
+    rng, seen, killed = random.Random(args.seed), [], 0
+    for count in sorted(rng.sample(range(1, len(notices)), args.kills)):
+        with bench.watching() as process:
+            # After one notice is done, and then anywhere in as long again as that one took.
+            goal = min(max(count, bench.done() + 1), len(notices))
+            bench.wait(process, lambda goal=goal: bench.done() >= goal)
+            plans = sorted(bench.plans().values())
+            step_s = min((b - a for a, b in pairwise(plans)), default=2e8) / 1e9
+            time.sleep(rng.uniform(0, 1.2 * step_s))
+        killed += bench.done() < len(notices)
+        seen += bench.plans().items()
+    with bench.watching("--once") as process:
+        process.join(PATIENCE_S)
+    assert process.exitcode == 0, (bench.folder / "stderr.txt").read_text()
+    final, log = bench.plans(), (bench.out / "watch.log").read_text()
+    remade = {file for file, time_ns in seen if final[file] != time_ns}
+    again = log.count("resumed:") + log.count("a duplicate") + log.count("accepted:") - len(final)
+    header = ["Notices", "Kills", "Taken up again", "Plans", "Made twice"]
+    print_table(header, [[len(notices), killed, again, len(final), len(remade)]])
+    assert (len(final), remade) == (len(notices), set())
+
+
+if __name__ == "__main__":
+    parser = parser_for(__doc__)
+    parser.add_argument("--alerts", type=int, default=200, help="for memory (default: 200)")
+    parser.add_argument("--kills", type=int, default=5, help="up to 49 (default: 5)")
+    parser.add_argument("--seed", type=int, default=0, help="of the kills")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the results here")
+    args = parser.parse_args()
+    for name in CREDENTIALS:  # Without them nothing can lead to NASA's broker.
+        os.environ.pop(name, None)
+    cases = {case.__name__: case for case in (latency, memory, kills)}
+    for name, case in choose(cases, args.cases).items():
+        ours, theirs = FORK.Pipe()
+        with tempfile.TemporaryDirectory() as scratch, running(serve, theirs):
+            theirs.close()  # Or the death of the broker would go unnoticed.
+            (folder := Path(args.keep or scratch, name)).mkdir(parents=True)
+            case(Bench(folder, ours), args)

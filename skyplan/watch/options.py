@@ -1,0 +1,68 @@
+"""The ``[watch]`` table of a campaign file, and the campaign that each of its rules chooses."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._core.types import PathLike
+from .._io.given import Given
+from .._io.schema import read
+from ..campaign import Campaign, strategy_path
+from ..campaign.campaign import settings_of
+from ..campaign.document import read_document
+from .handover import Export
+from .rules import NO_STRATEGY, Rule
+
+#: Settings that are true of one event only.
+_OF_ONE_EVENT = ("skymap", "event_time", "start", "observed", "warm_start")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keys of ``[watch]``, which ``docs/watch.rst`` describes."""
+
+    rules: tuple[Rule, ...] = (Rule(),)
+    exports: tuple[Export, ...] = (Export("list"),)
+    report: bool = True
+    command: tuple[str, ...] = ()
+    mocks: bool = False
+    topics: tuple[str, ...] = ("igwn.gwalert",)
+
+
+def read_options(path: PathLike) -> Options:
+    """Read and check the table; a file without one plans every real alert."""
+    given = Given(read_document(path).get("watch", {}), f"{os.fspath(path)}: watch")
+    options = read(given, Options)
+    for key in ("rules", "topics"):
+        if not getattr(options, key):
+            raise given.at(key).error("the list is empty; add to it, or leave it out")
+    if options.command:
+        program = options.command[0]
+        if not shutil.which(folder_of(path) / program if os.sep in program else program):
+            raise given.at("command").error(
+                f"there is no program {program!r}; no shell is used, so give a list of words, "
+                'like ["./notify", "--urgent"]'
+            )
+    return options
+
+
+def folder_of(path: PathLike) -> Path:
+    return Path(os.path.expanduser(path)).absolute().parent
+
+
+def campaign_for(rule: Rule, path: PathLike) -> Campaign:
+    """The file's settings over a strategy that comes with skyplan; or the user's own, whole."""
+    if rule.strategy is None or rule.strategy == NO_STRATEGY:
+        campaign = Campaign.read(path)
+    elif rule.strategy.lower().endswith(".toml"):
+        campaign = Campaign.read(folder_of(path) / os.path.expanduser(rule.strategy))
+    else:
+        strategy_path(rule.strategy, f"{os.fspath(path)}: watch.rules")
+        campaign = Campaign.read(path, strategy=rule.strategy)
+    for key in _OF_ONE_EVENT:
+        if key in (settings := settings_of(campaign)):
+            raise settings[key].error("it would hold for every event; remove it to watch alerts")
+    return campaign

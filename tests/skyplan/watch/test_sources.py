@@ -1,0 +1,110 @@
+import json
+import re
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from skyplan import InputError, Plan
+from skyplan.watch import Folder, Stream, gcn_broker, plain_broker, sources
+
+BENCHMARK = Path(__file__).parents[3] / "benchmarks" / "watch.py"
+TOPIC = "igwn.gwalert"
+
+
+@pytest.fixture
+def cluster():
+    """A producer, which runs librdkafka's mock cluster on loopback; and that broker."""
+    pytest.importorskip("gcn_kafka")
+    from confluent_kafka import Producer
+
+    producer = Producer({"test.mock.num.brokers": 1, "log_level": 0})
+    for topic in (TOPIC, sources.HEARTBEAT):
+        (broker,) = producer.list_topics(topic, timeout=10).brokers.values()
+
+    def send(content, topic=TOPIC):
+        producer.produce(topic, content, partition=0)
+        assert producer.flush(10) == 0
+
+    return send, plain_broker(f"{broker.host}:{broker.port}")
+
+
+def test_a_folder_gives_each_file_when_it_is_whole(tmp_path, monkeypatch):
+    for name in ("b.json", ".hidden", "c.part"):
+        (tmp_path / name).write_text("{")
+    (tmp_path / "folder").mkdir()
+    steps = iter([("b.json", "{}"), ("", ""), ("a.json", "1"), ("", ""), ("b.json", "[1]")])
+
+    def meanwhile(_):
+        name, text = next(steps, ("", ""))
+        if name:
+            (tmp_path / name).write_text(text)
+
+    monkeypatch.setattr(sources.time, "sleep", meanwhile)
+    messages = Folder(tmp_path, pytest.fail).messages(once=False)
+    expected = [("b.json", b"{}"), ("a.json", b"1"), ("b.json", b"[1]")]
+    assert [next(messages) for _ in expected] == expected
+
+
+def test_a_notice_comes_again_until_it_is_acknowledged(cluster):
+    send, broker = cluster
+    for content in (b"a", b"b", b"c"):
+        send(content)
+    said = []
+    with closing(Stream(broker, [TOPIC], "group", said.append).messages(True)) as messages:
+        assert [next(messages).content, next(messages).content] == [b"a", b"b"]
+    again = Stream(broker, [TOPIC, "quiet"], "group", said.append).messages(True)
+    assert [message.content for message in again] == [b"b", b"c"]
+    assert said == ["the broker has no topic quiet yet; it may be quiet, or misspelled"]
+
+
+def test_silence_draws_one_warning(cluster, monkeypatch):
+    send, broker = cluster
+    monkeypatch.setattr(sources, "SILENCE_S", 1.5)
+    send(b"old", sources.HEARTBEAT)
+    said = []
+
+    def answer(text):
+        said.append(text)
+        send(b"now", sources.HEARTBEAT if len(said) == 1 else TOPIC)
+
+    with closing(Stream(broker, [TOPIC], "group", answer).messages(False)) as messages:
+        assert next(messages).content == b"now"
+    assert [text[:21] for text in said] == ["no heartbeat for 1.5 ", "the heartbeat is back"]
+
+
+def test_credentials_are_needed_and_never_shown():
+    """Nothing here connects."""
+    pytest.importorskip("gcn_kafka")
+    with pytest.raises(InputError, match="GCN_CLIENT_SECRET"):
+        gcn_broker({"GCN_CLIENT_ID": "made-up-id"})
+    with pytest.raises(InputError, match="like localhost:9092"):
+        plain_broker("")
+    broker = gcn_broker({"GCN_CLIENT_ID": "made-up-id", "GCN_CLIENT_SECRET": "made-up-secret"})
+    said = [repr(broker)]
+    Stream(broker, [TOPIC], "group", said.append).warn("made-up-id:made-up-secret was refused")
+    assert "made-up" not in "".join(said)
+
+
+def test_killed_at_random_it_loses_none_and_plans_none_twice(tmp_path):
+    pytest.importorskip("gcn_kafka")
+    command = [sys.executable, BENCHMARK, "kills", "--kills", "5", "--keep", tmp_path]
+    subprocess.run(command, check=True, timeout=600)
+    out = tmp_path / "kills" / "out"
+    log = (out / "watch.log").read_text()
+    assert log.count("watching") == 6
+    assert "set aside" not in log
+    made = re.findall(r"planned: (\S+):", log)
+    assert len(made) == len(set(made))
+
+    planned = []
+    for file in out.glob("*/plan-*.ecsv"):
+        record = Plan.read(file).table.meta["args"]["target"]["skymap"]
+        notice = json.loads(Path(record["path"]).read_text())
+        planned.append((notice["id"], notice["record_number"]))
+        assert file.name == f"plan-00{notice['record_number']}.ecsv"
+        assert file.with_suffix(".csv").exists()
+    sent = [(n, 1) for n in range(1, 43)] + [(n, 2) for n in range(5, 43, 5)]
+    assert sorted(planned) == sorted(sent)
