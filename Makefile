@@ -36,7 +36,7 @@ examples: .venv/installed
 	$(BIN)/skyplan schedule --campaign examples/campaign.toml demo/campaign.ecsv
 
 bench: .venv/installed-dev
-	$(BIN)/python benchmarks/cases.py $(ARGS)
+	$(BIN)/python benchmarks/run.py $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,19 +1,15 @@
 """The most probable fields first: the plan that one would make without an optimiser.
 
-    python benchmarks/baseline.py CASE PLAN.ecsv
-
 The telescope makes any second visit that is due. Otherwise it starts the visible field that adds
 the most probability, provided that every second visit still fits. Every exposure has one length:
-the case's shortest for coverage, and for a detection the best of nine.
+the shortest for coverage, and for a detection the best of nine.
 """
-
-import argparse
 
 import numpy as np
 from astropy import units as u
-from processes import read_cases, write_exposures
+from jobs import BANDS
 
-from skyplan import GaussianLuminosity, Observations, SkyMap, Target, evaluate
+from skyplan import Observations, evaluate
 from skyplan._core.quantities import offline
 from skyplan.observers.presets import PRESETS
 
@@ -34,7 +30,8 @@ class Sky:
         self.windows = [each.tolist() for each in windows if len(each)]
         self.span_s = np.reshape([(each[0][0], each[-1][1]) for each in self.windows], (-1, 2)).T
         self.coords, self.rolls, self.cover = coords[kept], rolls[kept], cover[kept]
-        self.moves = observer.slew.between(observer, self.coords, self.rolls, epoch)
+        if len(kept):
+            self.moves = observer.slew.between(observer, self.coords, self.rolls, epoch)
         self.probability, self.deadline_s = samples.probability, deadline.to_value(u.s)
 
     def visible(self, field, start_s, length_s):
@@ -88,36 +85,26 @@ def most_probable_first(sky, length_s):
 
 
 @offline()
-def write_plan(case, path):
-    observer, skymap = PRESETS[case.mission](), SkyMap.read(case.skymap)
-    target = Target(skymap, case.absmag and GaussianLuminosity(*case.absmag))
-    sky = Sky(observer, skymap, u.Quantity(case.deadline))
+def greedy(mission, target, deadline):
+    """The probability that the best of these plans achieves."""
+    observer = PRESETS[mission]()
+    sky = Sky(observer, target.skymap, u.Quantity(deadline))
+    if not sky.windows:
+        return 0.0
 
-    def planned(length_s):
+    def achieved(length_s):
         field, start_s = np.reshape(most_probable_first(sky, length_s), (-1, 2)).T
-        return Observations(
+        if not len(field):
+            return 0.0
+        observations = Observations(
             observer=observer.name,
             observers={observer.name: observer},
             coords=sky.coords[field.astype(int)],
             roll_deg=sky.rolls[field.astype(int)].to_value(u.deg),
-            band=case.band,
-            start=skymap.event_time + start_s * u.s,
+            band=BANDS[mission],
+            start=target.skymap.event_time + start_s * u.s,
             duration_s=length_s,
         )
+        return evaluate(observations, target).probability
 
-    plans = [
-        planned(length_s) for length_s in (EXPOSURES_S if case.absmag else [case.exptime_min_s])
-    ]
-    scores = [evaluate(plan, target).probability for plan in plans]
-    best = plans[np.argmax(scores)]
-    columns = best.coords, best.roll_deg * u.deg, best.start, best.duration_s * u.s
-    write_exposures(path, *columns, objective_value=max(scores))
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    cases = read_cases()
-    parser.add_argument("case", choices=cases, metavar="CASE")
-    parser.add_argument("plan")
-    args = parser.parse_args()
-    write_plan(cases[args.case], args.plan)
+    return max(map(achieved, EXPOSURES_S if target.luminosity else EXPOSURES_S[:1]))

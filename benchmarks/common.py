@@ -5,11 +5,14 @@ import sys
 import textwrap
 from pathlib import Path
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
 #: The largest map, and those of a middling and a small area.
 S190425Z = "S190425z_LALInference.fits.gz"
 S240422ED = "S240422ed_bayestar.fits.gz"
 S190814BV = "S190814bv_bayestar.multiorder.fits"
+S200316BJ = "S200316bj_LALInference.multiorder.fits"
+GW170817 = "GW170817_publication.fits.gz"
 #: The paper's kilonova in NUV: mean absolute magnitude, and its standard deviation.
 ABSMAG = (-12.4, 1.3)
 
@@ -62,16 +65,24 @@ def gain(value, over):
     return cell(value / over - 1 if over else None, "+.1%")
 
 
-def print_table(header, rows):
-    """A reStructuredText simple table; nothing if there are no rows."""
-    if not rows:
-        return
+def table(header, rows):
+    """A reStructuredText simple table."""
     lines = [[str(value) for value in line] for line in (header, *rows)]
     rule = ["=" * max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in (rule, lines[0], rule, *lines[1:], rule):
-        print(" ".join(map(str.ljust, line, map(len, rule))).rstrip())
-    print(flush=True)
+    return "\n".join(
+        " ".join(map(str.ljust, line, map(len, rule))).rstrip()
+        for line in (rule, lines[0], rule, *lines[1:], rule)
+    )
 
 
-def print_paragraph(text):
-    print(textwrap.fill(text, 100, break_on_hyphens=False), end="\n\n", flush=True)
+def print_table(header, rows):
+    if rows:
+        print(table(header, rows), end="\n\n", flush=True)
+
+
+def paragraph(text):
+    return textwrap.fill(text, 100, break_on_hyphens=False)
+
+
+class Fault(str):
+    """A section's finding that is printed in bold, and fails the run."""

@@ -6,7 +6,8 @@ project = "skyplan"
 release = version = metadata.version("skyplan")
 
 extensions = ["sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build"]
+# benchmarks.rst includes the tables, which are not pages of their own.
+exclude_patterns = ["_build", "benchmarks/*"]
 default_role = "py:obj"
 
 autodoc_member_order = "bysource"

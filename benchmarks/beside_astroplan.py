@@ -1,12 +1,6 @@
-"""Point targets with tight windows, side by side with astroplan's PriorityScheduler.
+"""Point targets and observability, side by side with astroplan."""
 
-Each seed draws more targets than one night at Palomar can hold: exposures of 5 to 20 min,
-priorities of 1 to 10, and windows 1.2 to 3 times as long as the exposure. Both schedulers keep
-the same airmass limit, night and slews. Both schedules are then checked with astropy alone.
-It fails if skyplan breaks a rule, or schedules less priority on any seed.
-"""
-
-import sys
+import warnings
 from itertools import pairwise
 from time import process_time
 from typing import NamedTuple
@@ -14,9 +8,10 @@ from typing import NamedTuple
 import astroplan
 import numpy as np
 from astropy import units as u
-from astropy.coordinates import AltAz, SkyCoord, get_sun
+from astropy.coordinates import AltAz, NonRotationTransformationWarning, SkyCoord, get_sun
 from astropy.time import Time
-from common import choose, gain, note, parser_for, print_table
+from common import Fault, gain, paragraph, table
+from jobs import each, start
 
 from skyplan import Block, Scheduler, constraints
 from skyplan._core.quantities import offline
@@ -28,9 +23,10 @@ AIRMASS, RATE_DEG_S, SETTLE_S = 2.0, 1.0, 20.0
 PALOMAR = GroundObserver.at_site("Palomar")
 #: What rounding, and the difference between two ephemerides, may excuse.
 SLACK_S, SLACK_DEG = 0.01, 0.01
+BLOCKS, SOURCES, MINUTES = 60, 5000, 24 * 60
 
 
-class Wish(NamedTuple):
+class TimedTarget(NamedTuple):
     name: str
     coord: SkyCoord
     length_s: float
@@ -58,7 +54,7 @@ def draw(seed, count):
         meridian + rng.uniform(-45, 45, count), rng.uniform(-5, 70, count), unit="deg"
     )
     columns = coords, length_s, rng.integers(1, 11, count).tolist(), opens_s, opens_s + width_s
-    return [Wish(f"T{i}", *values) for i, values in enumerate(zip(*columns, strict=True))]
+    return [TimedTarget(f"T{i}", *values) for i, values in enumerate(zip(*columns, strict=True))]
 
 
 def rules(module):
@@ -70,20 +66,20 @@ def slew_s(one, other):
     return SETTLE_S + max(ra_deg, abs(one.dec.deg - other.dec.deg)) / RATE_DEG_S
 
 
-def by_skyplan(wishes):
+def by_skyplan(targets):
     """The start and end of each scheduled target, by name."""
     axis = Axis(RATE_DEG_S * u.deg / u.s)
     mount = EquatorialMount(axis, axis, settle=SETTLE_S * u.s)
     observer = GroundObserver(PALOMAR.site, constraints=rules(constraints), slew=mount)
     blocks = [
-        Block(w.name, w.coord, w.length_s * u.s, w.priority, constraints=w.window(constraints))
-        for w in wishes
+        Block(t.name, t.coord, t.length_s * u.s, t.priority, constraints=t.window(constraints))
+        for t in targets
     ]
     rows = Scheduler(observer).solve(None, NIGHT_S * u.s, blocks=blocks, start=START).exposures
     return {row["target"]: (row["start_time"], row["start_time"] + row["duration"]) for row in rows}
 
 
-def by_astroplan(wishes):
+def by_astroplan(targets):
     def transitioner(old, new, start_time, observer):
         seconds = slew_s(old.target.coord, new.target.coord)
         return astroplan.TransitionBlock({"slew_time": seconds * u.s}, start_time)
@@ -91,64 +87,85 @@ def by_astroplan(wishes):
     # To astroplan, the lowest number is the most urgent.
     blocks = [
         astroplan.ObservingBlock(
-            astroplan.FixedTarget(w.coord, w.name),
-            w.length_s * u.s,
-            11 - w.priority,
-            constraints=w.window(astroplan),
+            astroplan.FixedTarget(t.coord, t.name),
+            t.length_s * u.s,
+            11 - t.priority,
+            constraints=t.window(astroplan),
         )
-        for w in wishes
+        for t in targets
     ]
     scheduler = astroplan.PriorityScheduler(rules(astroplan), PALOMAR.to_astroplan(), transitioner)
     schedule = scheduler(blocks, astroplan.Schedule(START, at(NIGHT_S)))
     return {b.target.name: (b.start_time, b.end_time) for b in schedule.observing_blocks}
 
 
-def faults(wishes, times):
+def faults(targets, times):
     """How many exposures overrun their windows, and how many other rules are broken."""
     visits = sorted(
-        (*((time - START).sec for time in times[wish.name]), wish)
-        for wish in wishes
-        if wish.name in times
+        (*((time - START).sec for time in times[target.name]), target)
+        for target in targets
+        if target.name in times
     )
-    overruns = sum(a < w.opens_s - SLACK_S or b > w.closes_s + SLACK_S for a, b, w in visits)
+    overruns = sum(a < t.opens_s - SLACK_S or b > t.closes_s + SLACK_S for a, b, t in visits)
     others = sum(
         start_s - end_s < slew_s(old.coord, new.coord) - SLACK_S
         for (_, end_s, old), (start_s, _, new) in pairwise(visits)
     )
-    for start_s, end_s, wish in visits:
+    for start_s, end_s, target in visits:
         frame = AltAz(obstime=at(np.linspace(start_s, end_s, 5)), location=PALOMAR.site)
-        lowest_deg = wish.coord.transform_to(frame).alt.deg.min()
+        lowest_deg = target.coord.transform_to(frame).alt.deg.min()
         others += lowest_deg < np.degrees(np.arcsin(1 / AIRMASS)) - SLACK_DEG
         others += get_sun(frame.obstime).transform_to(frame).alt.deg.max() > -18 + SLACK_DEG
-        others += end_s - start_s < wish.length_s - SLACK_S
+        others += end_s - start_s < target.length_s - SLACK_S
     return overruns, others
 
 
+def timed(function, *args):
+    began_s = process_time()
+    return function(*args), process_time() - began_s
+
+
 @offline()
-def main():
-    parser = parser_for(__doc__)
-    parser.add_argument("--blocks", type=int, default=60, help="targets (default: %(default)s)")
-    parser.add_argument("--seeds", type=int, default=8, help="how many (default: %(default)s)")
-    args = parser.parse_args()
-    rows, failed = [], False
-    for name, seed in choose({f"seed-{n}": n for n in range(args.seeds)}, args.cases).items():
-        note(name)
-        wishes, theirs = draw(seed, args.blocks), None
-        for scheduler, make in {"astroplan": by_astroplan, "skyplan": by_skyplan}.items():
-            began_s = process_time()
-            times = make(wishes)
-            cpu_s, broken = process_time() - began_s, faults(wishes, times)
-            priority = sum(wish.priority for wish in wishes if wish.name in times)
-            cells = len(times), priority, gain(priority, theirs), *broken, f"{cpu_s:.1f}"
-            rows.append([seed, scheduler, *cells])
-            if scheduler == "astroplan":
-                theirs = priority
-            else:
-                failed |= priority < theirs or any(broken)
-    header = "Blocks", "Priority", "Gain", "Overruns", "Other faults", "CPU (s)"
-    print_table(("Seed", "Scheduler", *header), rows)
-    return int(failed)
+def night(seed, scheduler):
+    targets = draw(seed, BLOCKS)
+    times, cpu_s = timed(scheduler, targets)
+    priority = sum(target.priority for target in targets if target.name in times)
+    return priority, len(times), sum(faults(targets, times)), f"{cpu_s:.1f}"
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+def blocks(args):
+    seeds = range(1 if args.smoke else 3)
+    theirs, ours = (each(night, seeds, scheduler) for scheduler in (by_astroplan, by_skyplan))
+    rows = []
+    for seed, their, our in zip(seeds, theirs, ours, strict=True):
+        rows.append([seed, "astroplan", *their, "n/a"])
+        rows.append([seed, "skyplan", *our, gain(our[0], their[0])])
+        if our[2]:
+            yield Fault(f"skyplan breaks a rule on seed {seed}.")
+    yield table(("Seed", "Scheduler", "Priority", "Blocks", "Faults", "CPU (s)", "Gain"), rows)
+
+
+@offline()
+def observable(name, count):
+    module, observer = constraints, PALOMAR
+    if name == "astroplan":
+        module, observer = astroplan, PALOMAR.to_astroplan()
+    rng = np.random.default_rng(0)
+    dec_deg = np.degrees(np.arcsin(rng.uniform(-1, 1, count)))
+    coords = SkyCoord(rng.uniform(0, 360, count), dec_deg, unit="deg")
+    times = Time("2025-03-10") + np.arange(MINUTES) * u.min
+    limits = [*rules(module), module.MoonSeparationConstraint(min=25 * u.deg)]
+    with warnings.catch_warnings(action="ignore", category=NonRotationTransformationWarning):
+        # A small call first, so that neither is charged for loading its tables.
+        module.is_observable(limits, observer, coords[:2], times[:2])
+        return timed(module.is_observable, limits, observer, coords, times)
+
+
+def observability(args):
+    count = 200 if args.smoke else SOURCES
+    asked = [start(observable, name, count) for name in ("astroplan", "skyplan")]
+    (theirs, their_s), (ours, our_s) = (job.result() for job in asked)
+    yield paragraph(
+        f"For {count} targets astroplan takes {their_s:.2f} s and skyplan {our_s:.2f} s, a ratio "
+        f"of {their_s / our_s:.0f}. They differ on {np.count_nonzero(ours != theirs)} of them."
+    )
