@@ -39,7 +39,8 @@ class Sky:
 
     def arrival_s(self, last, field, length_s):
         """When `field` can be reached from the visit `last`, which is a field and its start."""
-        return last[1] + length_s + self.moves(last[0], field)
+        end_s = last[1] + length_s
+        return end_s + self.moves(last[0], field, end_s)
 
     def revisits(self, last, waiting, length_s):
         """The second visits of those `waiting`, in turn after `last`; None unless all fit."""
