@@ -186,6 +186,11 @@ def kills(bench, args):
             bench.wait(process, lambda goal=goal: bench.done() >= goal)
             plans = sorted(bench.plans().values())
             step_s = min((b - a for a, b in pairwise(plans)), default=2e8) / 1e9
+            if rng.random() < 0.5:
+                # The moment between a plan and its acknowledgement is too brief to leave to luck.
+                goal = min(len(plans) + 1, len(notices))
+                bench.wait(process, lambda goal=goal: len(bench.plans()) >= goal)
+                step_s /= 10
             time.sleep(rng.uniform(0, 1.2 * step_s))
         killed += bench.done() < len(notices)
         seen += bench.plans().items()
