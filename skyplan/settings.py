@@ -131,15 +131,14 @@ GROUPS: dict[str, tuple[Setting, ...]] = {
         Setting(
             "jobs",
             "N",
-            "threads of HiGHS and CPLEX, or 0 for all cores; skyplan's own search uses one "
-            "(default: 1)",
+            "threads for the search and the MILP solver, or 0 for all cores (default: 1)",
             short="-j",
         ),
         Setting("memory", "SIZE", "limit on the model's tables and the solver's trees, like 2GiB"),
         Setting("seed", "N", "of the search's random choices (default: 0)"),
     ),
     "not flags": (
-        Setting("skymap", "MAP", "HEALPix FITS, a MOC, a notice or a VOEvent"),
+        Setting("skymap", "MAP", "HEALPix FITS, a MOC, a notice, a VOEvent, or the word example"),
         Setting("luminosity", TABLE, "any source model"),
         Setting("observers", TABLE, "the campaign's own telescopes, by name"),
         Setting("programs", TABLE, "how each telescope is used"),

@@ -17,6 +17,7 @@ from ..observers.photometry.dust import dust_map
 from ..program import Program
 from ..settings import keys_for
 from ..sky import SkyMap
+from ..sky.skymap import map_file
 from ..source import (
     FadingKilonova,
     FixedLuminosity,
@@ -31,7 +32,8 @@ from .settings import MODELS, Settings
 
 def skymap_of(given: Given, settings: Settings) -> SkyMap:
     """A map with the campaign's event time, distance and galaxies."""
-    skymap = given.value if isinstance(given.value, SkyMap) else SkyMap.read(file_name(given))
+    if not isinstance(skymap := given.value, SkyMap):
+        skymap = SkyMap.read(map_file(given.value, file_name(given)))
     if "event_time" in settings:
         skymap = skymap.with_event_time(settings.get("event_time"))
     if "distance" in settings:

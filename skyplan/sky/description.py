@@ -12,9 +12,7 @@ from .._core.errors import InputError
 from .._core.types import Description, PathLike
 from .._io.tables import without_naming
 from .reader import file_digest
-from .skymap import SkyMap
-
-BUNDLED = Path(__file__).parents[1] / "data"
+from .skymap import BUNDLED, SkyMap
 
 
 def skymap_from(description: Description, folder: PathLike = ".") -> SkyMap:

@@ -38,6 +38,14 @@ if TYPE_CHECKING:
 
 #: One distance, or a mean and a standard deviation.
 Distance = QuantityLike | Sequence[QuantityLike]
+BUNDLED = Path(__file__).parents[1] / "data"
+
+
+def map_file(name: PathLike, path: PathLike) -> Path:
+    """The `path` that a map's `name` led to; or with no such file, for "example" skyplan's own."""
+    if name == "example" and not os.path.isfile(path):
+        return BUNDLED / "O5_800.multiorder.fits"
+    return Path(path)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,13 +90,14 @@ class SkyMap:
         Parameters
         ----------
         path
-            The file, gzipped or not. Its content decides the format.
+            The file, gzipped or not. Its content decides the format. ``"example"`` is the map of a
+            simulated merger that comes with skyplan, unless a file has that name.
         event_time
             Replaces the file's trigger time.
         distance
             A distance, or a mean and a standard deviation, to replace the file's.
         """
-        file = Path(os.path.expanduser(path))
+        file = map_file(path, os.path.expanduser(path))
         found = read_localization(file)
         if found.alert is not None and found.alert.is_retraction:
             name = found.name or "its event"

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import skyplan
-from skyplan import FixedLuminosity, GaussianLuminosity, InputError, SkyplanWarning
+from skyplan import FixedLuminosity, GaussianLuminosity, InputError, SkyMap, SkyplanWarning
 from skyplan.campaign import Campaign
 from skyplan.campaign.document import read_document
 from skyplan.observers import ztf
@@ -245,3 +245,17 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, start, length, inse
     path = tmp_path_factory.getbasetemp() / "damaged.toml"
     path.write_text(TEXT[:start] + inserted + TEXT[start + length :])
     assert read_or_refuse(lambda: Campaign.read(path))
+
+
+def test_the_name_example_is_the_bundled_map_unless_a_file_has_it(
+    tmp_path, monkeypatch, example_map, blob
+):
+    monkeypatch.chdir(tmp_path)
+    (folder := tmp_path / "night").mkdir()
+    (file := folder / "night.toml").write_text('skymap = "example"')
+    assert SkyMap.read("example").digest == example_map.digest
+    blob().write(tmp_path / "example")
+    assert SkyMap.read("example").path == str(tmp_path / "example")
+    assert Campaign.read(file).target.skymap.digest == example_map.digest
+    blob().write(folder / "example")
+    assert Campaign.read(file).target.skymap.path == str(folder / "example")
