@@ -157,7 +157,7 @@ def _why_no_gain(compiled: Compiled) -> str:
     """Why fields that could be observed are not."""
     if compiled.curves is not None and compiled.problem.tables.alone.max() < 1e-9:
         peak = float(compiled.curves.median.min())
-        hint = f"; did you mean {-peak:g}?" * (peak > 0)
+        hint = f" (did you mean {-peak:g}?)" * (peak > 0)
         return f"a source of absolute magnitude {peak:+.3g} is too faint to detect then{hint}"
     if compiled.problem.tables.serves.shape[2] > 1:
         return "no sky can be seen in all the bands that are required"

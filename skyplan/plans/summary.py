@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy import units as u
+from astropy.table import QTable
 from astropy.time import Time
 
 from .._core.clock import instant, to_clock
@@ -44,7 +45,8 @@ def summary(plan: Plan) -> str:
             lines.append(f"    and {len(plan.unscheduled) - MOST_LISTED} more, in the plan's meta")
         lines.append(f"  Objective: {plan.objective:.6g}")
     standing = f"gap {plan.gap:.2%}" if plan.gap >= 0 else f"beaten by {-plan.gap:.2%}"
-    lines.append(f"  Proven bound: {plan.bound:.4f} for {meta['bound_scope']} ({standing})")
+    bound = f"  Proven bound: {plan.bound:.4f} for {meta['bound_scope']}"
+    lines.append(f"{bound} ({standing})" if plan.objective else bound)
     lines.append(f"  Solved in {meta['solution_time'].to_value(u.s):.1f} s: {plan.status}")
     return "\n".join(lines)
 
@@ -73,10 +75,7 @@ def _timing_lines(plan: Plan, half_life: str | None) -> list[str]:
         * plan.table["duration"].sum().to_value(u.s)
         / plan.exposures["duration"].sum().to_value(u.s)
     )
-    place = np.where(
-        rows["field_id"] == "", rows["target_coord"].to_string(precision=4), rows["field_id"]
-    )
-    field = np.unique(np.column_stack([rows["program"], place]), axis=0, return_inverse=True)[1]
+    field = _fields(rows)
     gain, cost_s = np.bincount(field, added), np.bincount(field, busy_s)
     if cost_s.sum() > 3600:
         order = np.argsort(gain / cost_s)
@@ -90,6 +89,14 @@ def _timing_lines(plan: Plan, half_life: str | None) -> list[str]:
     return lines
 
 
+def _fields(rows: QTable) -> np.ndarray:
+    """Number the rows by program and field. A dithered frame has the ID of its field."""
+    place = np.where(
+        rows["field_id"] == "", rows["target_coord"].to_string(precision=6), rows["field_id"]
+    )
+    return np.unique(np.column_stack([rows["program"], place]), axis=0, return_inverse=True)[1]
+
+
 def _unused_bands(plan: Plan) -> list[str]:
     lines = []
     for program in plan.table.meta["args"]["programs"] if len(plan) else ():
@@ -97,8 +104,8 @@ def _unused_bands(plan: Plan) -> list[str]:
         used = {band for label in labels for band in label.split(BAND_JOINER)}
         if used and (unused := [band for band in program.get("bands", ()) if band not in used]):
             lines.append(
-                f"  {program['name']} leaves {', '.join(unused)} unused, as any band counts; for "
-                f"all on each field, give --sequence {','.join(program['bands'])}"
+                f"  {program['name']} leaves {', '.join(unused)} unused, as bands are a choice; "
+                f"for all on each field, give --sequence {','.join(program['bands'])}"
             )
     return lines
 
@@ -106,8 +113,7 @@ def _unused_bands(plan: Plan) -> list[str]:
 def _program_lines(plan: Plan, program: str) -> list[str]:
     rows = plan.exposures[plan.exposures["program"] == program]
     length_s, limit = plain(rows["duration"], u.s), plain(rows["limiting_magnitude"], u.mag)
-    coords = rows["target_coord"]
-    count = len(np.unique([plain(coords.ra, u.deg), plain(coords.dec, u.deg)], axis=1).T)
+    count = len(np.unique(_fields(rows)))
     bands = ", ".join(filter(None, dict.fromkeys(rows["bandpass"].tolist())))
     span = Time([rows["start_time"][0], rows["start_time"][-1] + rows["duration"][-1]], precision=0)
     depth = "" if np.isnan(limit).any() else f", to {_range(limit, '.1f')} mag"

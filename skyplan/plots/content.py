@@ -16,22 +16,26 @@ from ..observers.observer import Observer
 from ..observers.specs import without_opaque
 from ..plans import Plan
 from ..plans.plan import recorded_map, request_of, skymap_of
-from ..plans.table import plain
+from ..plans.table import plain, planned_in
 from ..scoring.evaluation import as_target
 from ..scoring.exposures import Exposures, field_labels
+from ..scoring.pointings import Pointings
 from ..sky import SkyMap
 
 
 @dataclass(frozen=True)
 class Track:
-    """One observer's exposures in order of time, those made before the plan included."""
+    """One observer's exposures in order of time, those made before the plan included.
+
+    A dithered frame is placed at its field's centre, so that a stack is drawn once.
+    """
 
     exposures: Exposures
     planned: np.ndarray
     #: Whether each is on the sky map, and not at a point target.
     tiling: np.ndarray
-    #: The visits that each one's program asks for.
-    visits: np.ndarray
+    #: Whether each is the last frame of a recipe that its field has had in full.
+    completes: np.ndarray
     limit_mag: np.ndarray
     #: The map's probability in each footprint; NaN at point targets and before the plan.
     probability: np.ndarray
@@ -72,45 +76,38 @@ class Track:
         return self.by_field(np.fmin, self.exposures.end_s, self.tiling)
 
     def finished_s(self) -> np.ndarray:
-        """When each pointing on the sky map has had all its visits in some band."""
-        counts: dict[tuple[int, str], int] = {}
-        enough = np.zeros(len(self.field), bool)
-        for i in np.flatnonzero(self.tiling):
-            key = self.field[i], self.exposures.band[i]
-            counts[key] = counts.get(key, 0) + 1
-            enough[i] = counts[key] >= self.visits[i]
-        return self.by_field(np.fmin, self.exposures.end_s, enough)
+        """When each pointing on the sky map has had all the visits of some recipe."""
+        return self.by_field(np.fmin, self.exposures.end_s, self.tiling & self.completes)
 
 
 def tracks_of(plan: Plan) -> list[Track]:
     """A track for each observer that has any exposure, the plan's own observers first."""
-    request, made, count = request_of(plan), plan.observations, len(plan)
-    rows = in_order(plan)
-    if request.observed is not None:
-        made = made + request.observed
-    made = replace(made, observers={n: without_opaque(o)[0] for n, o in made.observers.items()})
-    limit_mag = np.append(plain(rows["limiting_magnitude"], u.mag), made.depth[count:])
-    held = np.append(plain(rows["probability"]), np.full(len(made) - count, np.nan))
-    visits = np.ones(len(made), int)
-    exposures = Exposures.of(made, request.event_time)
-    for program in request.programs:
-        mine = np.append(
-            np.asarray(rows["program"], str) == program.name,
-            made.observer[count:] == program.observer.name,
-        )
-        for recipe in program.recipes:
-            for setup in recipe.setups:
-                # Each dithered frame is drawn as a pointing of its own.
-                alike = (each for each in recipe.setups if each.bands == setup.bands)
-                frames = sum(each.offsets.count(setup.offsets[0]) for each in alike)
-                visits[mine & (made.band == setup.label)] = frames
+    request, rows, count = request_of(plan), in_order(plan), len(plan)
+    exposures, rules = request.search(planned_in(plan.table, request))
+    limit_mag = np.append(plain(rows["limiting_magnitude"], u.mag), exposures.measured[count:])
+    held = np.append(plain(rows["probability"]), np.full(len(exposures) - count, np.nan))
+
+    angles, completes = exposures.pointings.angles.copy(), np.zeros(len(exposures), bool)
+    for rule in rules:
+        matcher = rule.matcher(exposures)
+        begun, completed = matcher.counted(), matcher.complete(request.start_s)
+        completes[begun.rows[-1][begun.made.all(axis=0), -1]] = True
+        # A new plan may finish a recipe without the visits whose windows are over.
+        completes[completed.rows[-1][completed.made[-1], -1]] = True
+        for frames, made in zip(begun.rows, begun.made, strict=True):
+            angles[frames[made]] = begun.centres.angles[made, None]
+    exposures = replace(
+        exposures,
+        observers={name: without_opaque(each)[0] for name, each in exposures.observers.items()},
+        pointings=Pointings(angles, exposures.pointings.names),
+    )
 
     tracks = []
-    for name in dict.fromkeys([*request.observers, *made.observer.tolist()]):
+    for name in dict.fromkeys([*request.observers, *exposures.observer.tolist()]):
         if len(at := exposures.rows_of(name)):
-            tiling = made.target[at] == ""
+            tiling = exposures.target[at] == ""
             tracks.append(
-                Track(exposures[at], at < count, tiling, visits[at], limit_mag[at], held[at])
+                Track(exposures[at], at < count, tiling, completes[at], limit_mag[at], held[at])
             )
     return tracks
 

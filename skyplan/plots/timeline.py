@@ -98,7 +98,7 @@ class Timeline:
         ax.tick_params(labelsize=SMALL, labelcolor=AREA_COLOR)
         ax.grid(False)
         kinds = [("Area, all visits", Track.finished_s, "-")]
-        if any(np.any(track.visits[track.tiling] > 1) for track in self._tracks):
+        if not all(np.array_equal(t.begun_s(), t.finished_s(), True) for t in self._tracks):
             kinds.append(("Area, first visit", Track.begun_s, "--"))
         entries = []
         for label, when, dashes in kinds:

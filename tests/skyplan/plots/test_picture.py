@@ -11,7 +11,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 from skyplan import Block, InputError, Plan, Program, Scheduler, SkyMap
-from skyplan.observers import uvex, ztf
+from skyplan.observers import decam, uvex, ztf
 from skyplan.plots import plot_plan
 
 NIGHT = "2025-03-01 03:00"
@@ -152,3 +152,17 @@ def test_an_empty_plan_says_why_and_a_lost_map_can_be_given(tmp_path):
 def test_bad_input(plan, options, message):
     with pytest.raises(InputError, match=message):
         plot_plan(**{"plan": plan} | options)
+
+
+def test_a_dithered_field_is_drawn_once_and_is_done_when_its_recipe_is():
+    skymap = SkyMap.circle(SkyCoord(130, -20, unit="deg"), "10 arcmin", event_time=NIGHT)
+    program = Program(decam(), sequence="g,r,g", cadence="5 min", stack=3, dither="0.1 deg")
+    plan = Scheduler(program, gap=0.1, max_fields=1).solve(skymap, "1 h")
+    rows, figure = plan.exposures, plan.plot(zoom=False, unobservable=False)
+    assert len(rows) == 9
+    assert "at 1 pointing in g, r" in str(plan)
+    assert len(find(figure, "footprints decam").get_paths()) == 1
+    minutes, area = find(figure, "Area, all visits").get_data()
+    end = rows["start_time"][-1] + rows["duration"][-1] - plan.event_time
+    assert minutes[np.argmax(area > 0)] == pytest.approx(end.to_value(u.min))
+    assert area[-1] == pytest.approx(decam().footprint.area.value)
