@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 from .._core.checks import whole_number
 from .._core.errors import InputError, SkyplanWarning
 from .._core.vectors import separation_deg, unit_vectors
+from ..constraints import AirmassConstraint, AltitudeConstraint, And
 from ..observers import GroundObserver, decam, ztf
 from .timetable import Timetable, in_queues, in_whole_seconds
 
@@ -75,6 +76,8 @@ def for_ztf(planned: Timetable, sender: Sender) -> list[Queue]:
     nearest = np.argmax(unit_vectors(coords) @ unit_vectors(telescope.fields.coords).T, axis=1)
     altitude_deg = telescope.horizontal(coords, time(np.array([queued.start_s, queued.end_s])))[0]
     airmass = 1 / np.sin(np.radians(altitude_deg.min(axis=0)))
+    # A constraint may allow for refraction, which ZTF must not hold against an exposure.
+    max_airmass = np.ceil(np.round(100 * np.maximum(_airmass_limits(queued), airmass), 6)) / 100
     targets = [
         {
             "request_id": row + 1,
@@ -83,7 +86,7 @@ def for_ztf(planned: Timetable, sender: Sender) -> list[Queue]:
             "dec": dec,
             "filter_id": ZTF_FILTERS[band],
             "exposure_time": length_s,
-            "max_airmass": max(ZTF_AIRMASS, float(np.ceil(100 * airmass[row]) / 100)),
+            "max_airmass": float(max_airmass[row]),
             "program_id": program_id,
             "program_pi": sender.pi,
             "subprogram_name": "ToO_GW",
@@ -104,6 +107,22 @@ def for_ztf(planned: Timetable, sender: Sender) -> list[Queue]:
         }
         queues.append(Queue(_utc(queued, opens_s), body))
     return queues
+
+
+def _airmass_limits(planned: Timetable) -> list[float]:
+    """For each exposure, the tightest limit of its observer, program and target; or else ZTF's."""
+    programs = {program.name: program.viewer.constraints for program in planned.request.programs}
+    blocks = {block.name: block.constraints for block in planned.request.blocks}
+    found = []
+    for program, target in planned.rows.iterrows("program", "target"):
+        limits = []
+        for rule in And((*programs[program], *blocks.get(target, ()))).parts:
+            if isinstance(rule, AirmassConstraint) and rule.max is not None:
+                limits.append(rule.max)
+            elif isinstance(rule, AltitudeConstraint) and rule.min is not None and rule.min > 0:
+                limits.append(1 / float(np.sin(rule.min)))
+        found.append(min(filter(np.isfinite, limits), default=ZTF_AIRMASS))
+    return found
 
 
 def for_decam(planned: Timetable, sender: Sender) -> list[Queue]:

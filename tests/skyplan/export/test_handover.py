@@ -24,6 +24,7 @@ from skyplan import (
     SkyplanWarning,
     Target,
 )
+from skyplan.constraints import AirmassConstraint, AltitudeConstraint
 from skyplan.export import export
 from skyplan.observers import decam, uvex, ztf
 from skyplan.observers.slews import EigenaxisSlew
@@ -287,3 +288,13 @@ def test_skyportal_py_takes_the_plan(adaptive, queued):
     models = pytest.importorskip("skyportal_py.observation_plans")
     (body,) = queued(adaptive, "skyportal", **PORTAL)
     assert models.ObservationPlanManualPost(**body).model_dump(exclude_none=True) == body
+
+
+def test_a_ztf_queue_keeps_each_exposure_to_its_own_airmass(queued):
+    blocks = at("a"), at("b", "61 s", constraints=[AltitudeConstraint(min="45 deg")])
+    for limit, expected in ((None, 2.5), (2, 2)):
+        program = Program(ztf(), constraints=[AirmassConstraint(limit)])
+        plan = Scheduler(program).solve(None, "10 min", blocks=blocks, event_time=EVENT)
+        targets = [each for queue in queued(plan, "ztf", **TEAM) for each in queue["targets"]]
+        limits = {each["exposure_time"]: each["max_airmass"] for each in targets}
+        assert limits == {60: expected, 61: 1.42}
