@@ -9,9 +9,8 @@ export OPENBLAS_NUM_THREADS ?= 1
 
 demo: .venv/installed
 	mkdir -p demo
-	$(BIN)/skyplan schedule skyplan/data/O5_800.multiorder.fits demo/plan.ecsv \
-		--mission uvex --bandpass NUV --deadline 6hour --exptime-min 300s \
-		--absmag-mean -12.4 --absmag-stdev 1.3 --plot demo/plan.png
+	cd demo && ../$(BIN)/skyplan schedule example plan.ecsv --plot plan.png --kilonova fading \
+		--mission uvex --mission decam --allocation 40min --deadline 6h
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile

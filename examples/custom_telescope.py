@@ -1,7 +1,5 @@
 """Describe a telescope of your own, give it a constraint of your own, and plan a night."""
 
-from importlib.resources import files
-
 from astropy import units as u
 
 from skyplan import GaussianLuminosity, Program, Scheduler, SkyMap, Target
@@ -31,7 +29,7 @@ telescope = GroundObserver.from_coordinates(
     camera=Camera(Filter("r", depth=21.5, exptime=60 * u.s)),
 )
 
-skymap = SkyMap.read(files("skyplan") / "data" / "O5_800.multiorder.fits")
+skymap = SkyMap.read("example")
 program = Program(telescope, exptime_min=60 * u.s, exptime_max=600 * u.s)
 plan = Scheduler(program, gap=0.03).solve(Target(skymap, GaussianLuminosity(-15, 1)), 12 * u.hour)
 

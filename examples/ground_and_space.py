@@ -1,14 +1,12 @@
 """Plan UVEX and ZTF together, for a kilonova that fades."""
 
-from importlib.resources import files
-
 from astropy import units as u
 
 from skyplan import FadingKilonova, Program, Scheduler, SkyMap, Target
 from skyplan.constraints import AirmassConstraint, GalacticLatitudeConstraint
 from skyplan.observers import uvex, ztf
 
-skymap = SkyMap.read(files("skyplan") / "data" / "O5_800.multiorder.fits")
+skymap = SkyMap.read("example")
 target = Target(skymap, FadingKilonova())
 
 off_plane = GalacticLatitudeConstraint(min=10 * u.deg)

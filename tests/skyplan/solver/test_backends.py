@@ -1,11 +1,11 @@
 import highspy
 import numpy as np
 import pytest
-from skyplan.solver.milp.builder import Model
 
 from skyplan import InputError
 from skyplan.solver.control import Control
 from skyplan.solver.milp.backends import Limits, backend_named, write_model
+from skyplan.solver.milp.builder import Model
 
 SOLVERS = ["highs", "scip", "cplex"]
 VALUE, WEIGHT = np.array([6.0, 5, 8, 9, 6, 7, 3]), np.array([2.0, 3, 6, 7, 5, 9, 4])
