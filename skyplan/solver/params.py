@@ -44,6 +44,11 @@ class Params(NamedTuple):
     most_integer: int = 30
     most_relaxed: int = 160
 
+    # Dispatch.
+
+    #: How far ahead waiting is judged, as shares of the slots. With none there is no dispatch.
+    horizons: tuple[float, ...] = (0.005, 0.03, 0.1)
+
     # Ruin and recreate (Christiaens & Vanden Berghe 2020).
 
     #: The most candidates or stops that one ruin takes out, and the most that a move carries.

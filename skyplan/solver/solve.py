@@ -17,7 +17,17 @@ from .dual.pricing import Prices
 from .milp.backends import Backend, Limits, highs
 from .milp.stages import Milps
 from .params import Params
-from .problem import MERGED_SLOTS, SCHEDULED, Discount, Problem, Relaxation, Schedule, records
+from .problem import (
+    MERGED_SLOTS,
+    SCHEDULED,
+    Discount,
+    Problem,
+    Relaxation,
+    Schedule,
+    joined,
+    records,
+)
+from .routing.dispatch import Dispatcher
 from .routing.insertion import Guide
 from .routing.objective import Goal
 from .routing.searcher import Searcher, Solution
@@ -146,8 +156,11 @@ class Solver:
         guide, plain = self._guide(self.dual), self._goal(self.allowance)
         liked = self._goal(params.earliness * self.allowance / params.allowance)
         early_guide = self._guide(self._dual_for(liked)) if liked.share != plain.share else guide
-        first = self._construct(liked, early_guide, None)
-        best = first = self._report("insertion", first)
+        first = self._report("insertion", self._construct(liked, early_guide, None))
+        if params.horizons and not (control.stopped or self.closed):
+            swept = self._report("dispatch", self._dispatched(liked, early_guide))
+            first = max(first, swept, key=lambda each: each.preferred)
+        best = first
         if start is not None and len(start):
             warm = self._report("warm start", self._construct(plain, guide, start))
             best = max(best, warm, key=lambda each: each.objective)
@@ -297,6 +310,26 @@ class Solver:
         searcher.begin(goal, guide, None, start)
         searcher.fill(self.control.share(1.0, least_s=0.1))
         return searcher.best
+
+    def _dispatched(self, goal: Goal, guide: Guide) -> Solution:
+        """Dispatch the candidates of the last plan, and those that the relaxation takes."""
+        problem, dual, candidates = self.problem, self.dual, self.problem.candidates
+        ratings = self.searchers[0].memory.scores.ratings
+        rivalled = np.isin(dual.ring, dual.ring[ratings.chosen])
+        taken = ratings.chosen | ((dual.share > 0.7) & ~rivalled)
+        depths = candidates.shallowest + candidates.step * dual.responses.level
+        tables, level = problem.tables, np.round(dual.responses.level).astype(int)
+        values = tables.values[np.arange(len(tables.owners)), :, level[tables.owners]].sum(axis=1)
+        sharing = np.bincount(tables.regions, taken[tables.owners])[tables.regions]
+        income = np.bincount(tables.owners, values / np.maximum(sharing, 1), len(taken))
+        income = income * self.relaxed.cuts[0] + candidates.priority
+        parts = [records(0, SCHEDULED)]
+        for telescope in np.unique(candidates.telescope[taken]):
+            mine = np.flatnonzero(taken & (candidates.telescope == telescope))
+            dispatcher = Dispatcher(problem, self.relaxed, guide, mine, depths[mine])
+            discount = Discount(goal.share, goal.half_life_s)
+            parts.append(dispatcher.schedule(income[mine], discount, self.params))
+        return self._construct(goal, guide, joined(parts))
 
     def _round(
         self, goal: Goal, guide: Guide, start: Solution, length: float, cool: bool = False
