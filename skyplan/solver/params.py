@@ -46,7 +46,8 @@ class Params(NamedTuple):
 
     # Dispatch.
 
-    #: How far ahead waiting is judged, as shares of the slots. With none there is no dispatch.
+    dispatch: bool = True
+    #: How far ahead waiting is judged, as shares of the slots.
     horizons: tuple[float, ...] = (0.005, 0.03, 0.1)
 
     # Ruin and recreate (Christiaens & Vanden Berghe 2020).
@@ -58,6 +59,8 @@ class Params(NamedTuple):
     operator_weights: tuple[float, ...] = (2.0, 3.0, 3.0, 1.0, 1.5, 1.5, 1.0)
     #: Unscheduled candidates that are offered the freed time, besides neighbours of the ruin.
     outsiders: int = 3
+    #: How often the ruin is where one of those wants to go, and it is tried first.
+    making_room: float = 0.25
     #: How far the order of insertion, and the prices that choose a depth, are disturbed.
     noise: float = 0.1
     #: The first plan takes nothing that gains less than this for its cost, until all has been
@@ -100,6 +103,9 @@ class Params(NamedTuple):
     earliness_span: float = 0.25
     #: What a field loses, as a share of its value, if its visits are a whole span apart.
     lingering: float = 0.02
+    #: What each wait within a night costs, as a share of the objective. A queue must be split
+    #: there.
+    waiting: float = 3e-4
     #: What a point target gains at its highest, as a share of its priority.
     comfort: float = 0.002
     #: Time is not spent at less than this share of the plan's mean gain per second.

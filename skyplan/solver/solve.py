@@ -157,7 +157,7 @@ class Solver:
         liked = self._goal(params.earliness * self.allowance / params.allowance)
         early_guide = self._guide(self._dual_for(liked)) if liked.share != plain.share else guide
         first = self._report("insertion", self._construct(liked, early_guide, None))
-        if params.horizons and not (control.stopped or self.closed):
+        if params.dispatch and not (control.stopped or self.closed):
             swept = self._report("dispatch", self._dispatched(liked, early_guide))
             first = max(first, swept, key=lambda each: each.preferred)
         best = first
@@ -200,12 +200,18 @@ class Solver:
         if self.closed:
             least = min(max(least, self.bound * (1 - SAFETY * self.options.gap)), best.objective)
         busy_s = best.plan.routes["busy_s"].sum()
-        gained = max(best.objective - self.options.base, 0.0)
+        chosen = self.problem.candidates[
+            np.unique(self.problem.visits.candidate[best.schedule.visit])
+        ]
+        gained = max(best.objective - self.options.base - chosen.priority.sum(), 0.0)
         thrift = self.params.negligible_rate * gained / busy_s if busy_s else 0.0
         goal = goal._replace(least=least, thrift=thrift if self.allowance else 0.0)
         searcher, starts = self.searchers[0], []
         for start in best, first:
-            searcher.begin(goal, guide, start)
+            # Leaving a field out makes a wait, which only the search after this can close.
+            searcher.begin(goal._replace(waiting=0.0), guide, start)
+            searcher.prune()
+            searcher.begin(goal, guide, searcher.best)
             starts.append(searcher.best)
         start = max(starts, key=lambda each: (each.objective >= least - 1e-12, each.preferred))
         polished = self._round(goal, guide, start, 0.5, cool=True)
@@ -217,6 +223,10 @@ class Solver:
     def _goal(self, earliness: float) -> Goal:
         """The objective, with a share of each finding's value decaying if none does by request."""
         params, options, discounted = self.params, self.options, self.discount.share > 0
+        least_mean_rate = (self.bound - options.base) / self.relaxed.capacity.sum()
+        priority = self.problem.candidates.priority
+        least_mean_rate *= not priority.any()
+        liking = 0.0 if discounted else earliness / params.earliness
         return Goal(
             discounted=discounted,
             share=1.0 if discounted else earliness,
@@ -225,9 +235,9 @@ class Solver:
             else params.earliness_span * self.relaxed.edges.max(),
             base=options.base,
             rent=options.rent,
-            lingering=0.0
-            if discounted
-            else params.lingering * earliness / params.earliness / self.span_s,
+            lingering=params.lingering * liking / self.span_s,
+            thrift=params.negligible_rate * liking * least_mean_rate,
+            waiting=params.waiting * liking * self.bound * (not priority.any()),
             comfort=max(params.comfort * self.allowance / params.allowance, CLOSED),
         )
 
@@ -258,7 +268,10 @@ class Solver:
         if tolerance is None:
             tolerance = self.params.depth_tolerance * (20 if self.control.stopped else 1)
         profits = self.dual.profits(
-            self.discount, tolerance / self._refinement, len(self.searchers)
+            self.discount,
+            tolerance / self._refinement,
+            CLOSED * self.bound / 10,
+            len(self.searchers),
         ).sum()
         # Each telescope's first move is free of the rent, as it is of the budget.
         profits += (

@@ -89,15 +89,22 @@ class Dual:
             self.prices = _on_slots(Prices(*means), relaxed, self.relaxed)
             self.share = np.minimum(responses.taken / averaged, 1)
 
-    def profits(self, discount: Discount, tolerance: float, jobs: int = 1) -> Floats:
-        """For each ring of rivals, the most profit that any of them can make, or zero."""
+    def profits(
+        self, discount: Discount, tolerance: float, negligible: float, jobs: int = 1
+    ) -> Floats:
+        """For each ring of rivals, the most profit that any of them can make, or zero.
+
+        They may be too high by `tolerance` of their costs, and by `negligible` in all.
+        """
         problem, relaxed, prices = self.problem, self.relaxed, self.prices
         profits, rates = np.zeros(len(problem.candidates)), self.least_rates()
         least_costs = self.seconds * rates[:, None]
 
         def bound(wanted: Ints) -> None:
             state = problem, relaxed, prices, self._pricing(relaxed, discount), self.responses
-            bound_profits(*state, least_costs, tolerance, wanted, profits)
+            bound_profits(
+                *state, least_costs, (tolerance, negligible / len(profits)), wanted, profits
+            )
 
         with ThreadPoolExecutor(jobs) as pool:
             list(pool.map(bound, (np.arange(job, len(profits), jobs) for job in range(jobs))))

@@ -223,14 +223,14 @@ def bound_profits(
     pricing: Pricing,
     responses: Records,
     least_costs: Floats,
-    tolerance: float,
+    tolerance: tuple[float, float],
     wanted: Ints,
     profits: Floats,
 ) -> None:
     """For some candidates, an upper bound on the profit at any depth, or zero.
 
     No depth costs less than a shallower one. So from each depth that is priced, the sweep skips all
-    whose further credit leaves them within `tolerance` of the cost of the best profit so far.
+    whose further credit leaves them within `tolerance` (of the cost, and absolute) of the best.
     `least_costs`, by candidate and level, rule out most levels without the programme.
     """
     problem, relaxed = by_address(problem), by_address(relaxed)
@@ -247,7 +247,7 @@ def bound_profits(
         if top and responses[j].ratio > 0.9:
             best = max(_merit(problem, relaxed, prices, pricing, j, responses[j].level)[0], best)
 
-        low, limit = 0.0, best
+        low, limit, stride = 0.0, best, 1.0
         while low < top:
             whole = int(low)
             if (
@@ -261,8 +261,12 @@ def bound_profits(
             profit, income = greatest_profit(problem, relaxed, prices, pricing, j, depth)
             if profit == -math.inf:
                 break
-            best = max(best, profit)
-            allowed = credited + best - profit + tolerance * max(income - profit, income / 10)
+            if profit >= best:
+                # Profit is still rising, and a better one from further on lets the sweep skip more.
+                ahead = _merit(problem, relaxed, prices, pricing, j, min(low + stride, top))[0]
+                best, stride = max(profit, ahead), stride * (2 if ahead > profit else 0.4)
+            slack = tolerance[0] * max(income - profit, income / 10) + tolerance[1]
+            allowed = credited + best - profit + slack
             near, far = low, float(top)
             if _income(relaxed, pricing, j, far, soonest) > allowed:
                 for _ in range(16):

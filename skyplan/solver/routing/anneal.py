@@ -12,9 +12,9 @@ from ..params import Params
 from ..problem import Floats, Ints, Problem, Schedule
 from .insertion import Guide, time_cost
 from .objective import Goal, Scores, copy_scores, objective_of, rate, rescore
-from .operators import disturb
+from .operators import disturb, remove_string
 from .recreate import Search, add_to_pool, recreate, resize
-from .route import Routes, add_stop, copy_route, remove_stop, retime, settle
+from .route import BRIEF_S, Routes, add_stop, copy_route, remove_stop, retime, settle, wait_before
 
 
 class Offer(NamedTuple):
@@ -59,7 +59,9 @@ def _finish(problem: Problem, goal: Goal, guide: Guide, search: Search) -> bool:
         stops = plan.stops[telescope, : route.length]
         if not settle(problem, plan, telescope):
             return False
-        route.busy_s, route.move_cost, closes_s = 0.0, 0.0, math.inf
+        route.busy_s, route.move_cost, route.waits, closes_s = 0.0, 0.0, 0, math.inf
+        for position in range(1, route.length):
+            route.waits += wait_before(stops, position) >= BRIEF_S
         for stop in stops:
             visit = problem.visits[stop.visit]
             if problem.candidates[visit.candidate].priority == 0:
@@ -133,29 +135,55 @@ def _draw_operator(params: Params) -> int:
 
 
 @inner
-def _invite(problem: Problem, guide: Guide, search: Search, params: Params, telescope: int) -> None:
-    """Add to the pool some promising candidates that are out, and some that could go deeper."""
-    ratings, plan = search.scores.ratings, search.plan
-    for _ in range(params.outsiders):
-        best = -1
-        for _ in range(_draws(len(ratings))):
-            j = guide.ranking[int(random.random() ** 3 * len(ratings))]
-            free = not ratings[j].chosen and search.places[j] < 0
-            if free and (best < 0 or search.ratios[j] > search.ratios[best]):
-                best = j
-        if best >= 0:
-            add_to_pool(guide, search, best, params.noise)
-    size = plan.routes[telescope].length if telescope >= 0 else 0
-    for _ in range(min(2 * params.outsiders, size)):
-        j = problem.visits[plan.stops[telescope, int(random.random() * size)].visit].candidate
-        if problem.candidates[j].adaptive:
-            add_to_pool(guide, search, j, params.noise)
+def _draw_outsider(guide: Guide, search: Search) -> int:
+    """The most promising of some random candidates that are out and not in the pool; or -1."""
+    ratings, best = search.scores.ratings, -1
+    for _ in range(1 + int(random.random() * 3 * math.sqrt(len(ratings)))):
+        j = guide.ranking[int(random.random() ** 3 * len(ratings))]
+        free = not ratings[j].chosen and search.places[j] < 0
+        if free and (best < 0 or search.ratios[j] > search.ratios[best]):
+            best = j
+    return best
 
 
 @inner
-def _draws(candidates: int) -> int:
-    """How many take part in one tournament: from one, to more than most are chosen."""
-    return 1 + int(random.random() * 3 * math.sqrt(candidates))
+def _make_room(problem: Problem, goal: Goal, guide: Guide, search: Search, params: Params) -> int:
+    """Put an outsider at the head of the pool, ruin its route where it could go; which route."""
+    j, plan = _draw_outsider(guide, search), search.plan
+    if j < 0:
+        return -1
+    add_to_pool(guide, search, j, 0.0)
+    search.pool[search.places[j]].bias = 100.0
+    candidate = problem.candidates[j]
+    v = candidate.first_visit + int(
+        random.random() * (candidate.last_visit - candidate.first_visit)
+    )
+    visit, time_s, at = problem.visits[v], guide.starts_s[v], 0
+    if random.random() < 0.5:
+        window = visit.first_window + int(
+            random.random() * (visit.last_window - visit.first_window)
+        )
+        opens_s, closes_s = problem.windows[window, 0], problem.windows[window, 1]
+        time_s = opens_s + random.random() * (closes_s - opens_s - visit.shortest_s)
+    for stop in plan.stops[candidate.telescope, : plan.routes[candidate.telescope].length]:
+        at += stop.start_s + stop.span_s < time_s
+    remove_string(problem, goal, guide, search, params, candidate.telescope, at)
+    return candidate.telescope
+
+
+@inner
+def _invite(problem: Problem, guide: Guide, search: Search, params: Params, telescope: int) -> None:
+    """Add to the pool some promising candidates that are out, and some that could go deeper."""
+    plan = search.plan
+    for _ in range(params.outsiders):
+        outsider = _draw_outsider(guide, search)
+        if outsider >= 0:
+            add_to_pool(guide, search, outsider, params.noise)
+    length = plan.routes[telescope].length if telescope >= 0 else 0
+    for _ in range(min(2 * params.outsiders, length)):
+        j = problem.visits[plan.stops[telescope, int(random.random() * length)].visit].candidate
+        if problem.candidates[j].adaptive:
+            add_to_pool(guide, search, j, params.noise)
 
 
 @compiled
@@ -195,10 +223,13 @@ def anneal(
         if not len(pool):
             iteration.optimism = 0.2 + 0.8 * random.random()
             iteration.least_ratio = max(2 * random.random() - 1.1, 0.0)
+            iteration.unrest = math.exp(2 * random.random() - 0.3)
             iteration.guidance *= random.random() ** 2
             trial.price_factor = math.exp(params.noise * random.gauss(0, 1))
             telescope, at = _draw_stop(plan)
-            if telescope >= 0:
+            if random.random() < params.making_room:
+                telescope = _make_room(problem, goal, guide, search, params)
+            elif telescope >= 0:
                 if random.random() < 0.5:
                     iteration.anchor_s = plan.stops[telescope, at].start_s
                 operator = _draw_operator(params)

@@ -10,7 +10,7 @@ from ..._core.compiled import inner
 from ..depth import depth_of, exposure_for, interpolated, limiting_flux, mean_flux, span_of
 from ..problem import Floats, Hardware, Ints, Problem, Records, fields
 from .objective import Goal, comfort_at, decay_at, discount_of, gain_at, level_of
-from .route import Routes, add_stop, move_between, move_into, remove_stop, retime
+from .route import Routes, add_stop, move_between, move_into, remove_stop, retime, wait_before
 
 #: A place for one visit. Without pushing others it can start from `start_s` to `until_s`, and by
 #: pushing from `earliest_s` to `latest_s`. `total` adds the best openings of the visits before.
@@ -132,7 +132,7 @@ def _shortlist(problem: Problem, plan: Routes, bench: Bench, v: int, stretches: 
             if 0 < position < size:
                 earlier, later = stops[position - 1], stops[position]
                 before, after = problem.visits[earlier.visit], problem.visits[later.visit]
-                wait_s = later.start_s - later.move_s - earlier.start_s - earlier.span_s
+                wait_s = wait_before(stops, position)
                 detour = apart(hardware, before, visit) + apart(hardware, visit, after)
                 detour -= apart(hardware, before, after)
                 if detour < least:

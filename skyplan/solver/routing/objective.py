@@ -30,9 +30,10 @@ class Goal(NamedTuple):
     #: The objective before any visit, and what each second on the sky map must earn.
     base: float
     rent: float
-    #: Preferences: a further rent, a loss for each second by which a field's visits are spread
-    #: out, and a point target's gain at its highest. The last two are shares of a value.
+    #: Preferences: a further rent, the cost of a wait, a loss for each second by which a field's
+    #: visits are spread out, and a point target's gain at its highest. The last two are shares.
     thrift: float = 0.0
+    waiting: float = 0.0
     lingering: float = 0.0
     comfort: float = 0.0
     #: No preference makes up for an objective below this.
@@ -257,13 +258,13 @@ def copy_scores(source: Scores, copy: Scores, ledger: Ledger) -> None:
 @inner
 def objective_of(goal: Goal, plan: Routes, scores: Scores) -> tuple[float, float]:
     """The objective less the rent; and what the search makes of it, with the preferences."""
-    totals, busy_s = scores.totals[0], 0.0
+    totals, busy_s, waits = scores.totals[0], 0.0, 0
     for route in plan.routes:
-        busy_s += route.busy_s
+        busy_s, waits = busy_s + route.busy_s, waits + route.waits
     fixed = goal.base + totals.priority - goal.rent * busy_s
     objective = fixed + (totals.early if goal.discounted else totals.final)
     preferred = fixed + (1 - goal.share) * totals.final + goal.share * totals.early
-    preferred += totals.preference - goal.thrift * busy_s
+    preferred += totals.preference - goal.thrift * busy_s - goal.waiting * waits
     return objective, preferred - 10 * max(goal.least - objective, 0.0)
 
 

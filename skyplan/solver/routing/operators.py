@@ -11,7 +11,16 @@ from ..problem import Problem
 from .insertion import Guide, apart
 from .objective import Goal
 from .recreate import Search, add_to_pool, appraise, neighbour_of, place, remove, resize
-from .route import Routes, move_between, move_into, relink, remove_stop, retime
+from .route import (
+    BRIEF_S,
+    Routes,
+    move_between,
+    move_into,
+    relink,
+    remove_stop,
+    retime,
+    wait_before,
+)
 
 OPERATORS = (
     "remove a string",
@@ -261,17 +270,24 @@ def or_opt(problem: Problem, plan: Routes, params: Params, telescope: int, at: i
 
 @inner
 def shift_in_time(guide: Guide, plan: Routes, telescope: int, at: int) -> None:
-    """Ask for a stop to be earlier or later. Retiming pushes those that are in its way."""
-    stop = plan.stops[telescope, at]
+    """Ask for a stop to be earlier or later, or close the next wait from one side or the other.
+
+    Retiming pushes the stops that are in the way.
+    """
+    stops, length = plan.stops[telescope], plan.routes[telescope].length
+    first, last, later = at, at, random.random() < 0.5
     shift_s = 4 * guide.stride_s[telescope] * random.random() ** 3
     if random.random() < 0.5:
-        stop.start_s += shift_s
-    else:
-        due_s = stop.start_s - shift_s + stop.span_s
-        for position in range(at, -1, -1):
-            stop = plan.stops[telescope, position]
-            stop.start_s = min(stop.start_s, due_s - stop.span_s)
-            due_s = stop.start_s - stop.move_s
+        while first > 0 and wait_before(stops, first) < BRIEF_S:
+            first -= 1
+        while last + 1 < length and wait_before(stops, last + 1) < BRIEF_S:
+            last += 1
+        if (last + 1 < length) if later else (first > 0):
+            shift_s = wait_before(stops, last + 1 if later else first)
+    for stop in stops[first : last + 1]:
+        stop.start_s += shift_s if later else -shift_s
+    for position in range(first - 1, -1, -1):
+        stops[position].start_s += min(wait_before(stops, position + 1), 0.0)
     plan.routes[telescope].changed = True
 
 

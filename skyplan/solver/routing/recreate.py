@@ -30,10 +30,17 @@ from .route import Routes, remove_stop, retime, set_exposure
 
 #: A candidate in the pool: its last gain per cost, times a `bias` that stays for the iteration.
 POOLED = fields(candidate=int, rank=float, bias=float, step=float)
-#: What is drawn anew for each iteration. A gain per cost below `least_ratio` is refused. Candidates
-#: are weighed as if their visits began at `anchor_s`, or if that is NaN as in the relaxation.
+#: What is drawn anew for each iteration. `unrest` scales the noise. A gain per cost below
+#: `least_ratio` is refused. Candidates are weighed as if their visits began at `anchor_s`, or if
+#: that is NaN as in the relaxation.
 ITERATION = fields(
-    length=int, optimism=float, least_ratio=float, anchor_s=float, guidance=float, spoiled=bool
+    length=int,
+    optimism=float,
+    least_ratio=float,
+    anchor_s=float,
+    guidance=float,
+    unrest=float,
+    spoiled=bool,
 )
 #: Spare seconds that deepening leaves where moves depend on the time, which it changes.
 MARGIN_S = 0.3
@@ -62,7 +69,7 @@ def add_to_pool(guide: Guide, search: Search, j: int, noise: float) -> None:
         iteration.length += 1
         pooled = search.pool[search.places[j]]
         pooled.candidate, pooled.step = j, 0.05 + random.random()
-        pooled.bias = math.exp(noise * random.gauss(0, 1)) * (
+        pooled.bias = math.exp(iteration.unrest * noise * random.gauss(0, 1)) * (
             1 + iteration.guidance * guide.share[j]
         )
     search.pool[search.places[j]].rank = math.inf

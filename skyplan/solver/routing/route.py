@@ -32,10 +32,12 @@ STOP = fields(
     rated_s=float,
 )
 #: `spare_s` is the longest gap that pushing could open; `busy_s` counts the sky map's stops.
-ROUTE = fields(length=int, changed=bool, spare_s=float, busy_s=float, move_cost=float)
+ROUTE = fields(length=int, changed=bool, spare_s=float, busy_s=float, move_cost=float, waits=int)
 
 #: Added to a move that depends on the time, so that a small shift does not make it too short.
 PADDING_S = 0.02
+#: A shorter wait does not count as one.
+BRIEF_S = 1.0
 #: Greatest lags and changing moves are settled by passing over a route at most this often.
 MOST_PASSES = 12
 
@@ -72,6 +74,13 @@ def move_into(problem: Problem, plan: Routes, visit: Records, position: int) -> 
     mount, changes = hardware.mounts[visit.telescope], 0 <= telescope.filter != visit.filter
     free_s = telescope.free_s
     return free_s, move_seconds(mount, hardware.places, telescope.pose, visit.pose, free_s, changes)
+
+
+@inner
+def wait_before(stops: Records, position: int) -> float:
+    """The seconds for which the telescope is idle before a stop that is not its first."""
+    before, stop = stops[position - 1], stops[position]
+    return stop.start_s - stop.move_s - before.start_s - before.span_s
 
 
 @inner

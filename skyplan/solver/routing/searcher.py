@@ -20,6 +20,8 @@ from .route import ROUTE, STOP, Routes
 PIECE = 20_000
 #: Candidates that are offered the spare time in one call.
 POOL = 400
+#: Pruning is tried, and may be refused, in this many parts.
+PRUNINGS = 30
 _NO_OFFER = Offer(np.zeros(0, int))
 
 
@@ -85,8 +87,17 @@ class Searcher:
         others = self.guide.ranking[~chosen[self.guide.ranking]][: POOL // 4 + chosen.sum() // 2]
         self._offer(Offer(np.append(adaptive, others), shallower))
 
+    def prune(self) -> None:
+        """Take out what does not pay its rent, the weakest first, for as long as the goal allows."""
+        chosen = np.flatnonzero(self.search.scores.ratings.chosen)
+        weakest = chosen[np.argsort(self.problem.tables.alone[chosen, -1], kind="stable")]
+        for some in np.array_split(weakest, min(len(weakest), PRUNINGS) or 1):
+            self._offer(Offer(some, least_ratio=np.inf))
+
     def _offer(self, offer: Offer) -> None:
         """Halve an offer whose routes cannot be settled, so that one candidate cannot spoil it."""
+        if not len(offer.candidates):
+            return
         self._anneal(offer, 1, 0.0)
         if self.search.iteration[0].spoiled and len(offer.candidates) > 1:
             for half in np.array_split(offer.candidates, 2):
