@@ -137,9 +137,10 @@ class Matcher:
         """Sets of like visits, with as many planned ones in each as there can be."""
         planned, count = [stack for stack in field if stack.planned], len(self.recipe.setups)
         while planned:
-            made = (
-                self._earliest(_past(field), count - len(planned)) if len(planned) < count else []
-            )
+            # Undithered stacks overlap, so it is their frames that tell how many there can be.
+            frames = {row for stack in planned for row in stack.rows}
+            owed = count - len(frames) // len(planned[0].rows)
+            made = self._earliest(_past(field), owed) if owed > 0 else []
             if not (chain := self._earliest(made + planned)):
                 return
             yield chain
@@ -235,7 +236,9 @@ def _stacks_of(
     runs = np.arange(max(len(rows) - count + 1, 0))[:, None] + np.arange(count)
     runs = rows[runs[exposures.records(observer, rows, setup.bands)[runs].all(axis=1)]]
     pauses_s = exposures.start_s[runs[:, 1:]] - exposures.end_s[runs[:, :-1]]
-    runs = runs[(pauses_s <= LONGEST_PAUSE_S).all(axis=1)]
+    planned = exposures.program[runs] != ""
+    # A plan does not finish a stack that was cut short: it starts a new one.
+    runs = runs[(pauses_s <= LONGEST_PAUSE_S).all(axis=1) & (planned == planned[:, :1]).all(axis=1)]
     centres = [
         exposures.pointings[frame].dithered(observer, offset, exposures.event_time, undo=True)
         for frame, offset in zip(runs.T, setup.offsets, strict=True)

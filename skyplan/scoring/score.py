@@ -215,10 +215,12 @@ class Score:
 
     def gains(self, observers: Sequence[str] | None = None) -> Iterator[tuple[np.ndarray, ...]]:
         """For each member: rows, points, and the chance added, times the member's weight."""
-        source = self.source
+        source, exposures = self.source, self.exposures
+        # Telescopes often end together, at the deadline, and rounding must not pick the first.
+        turn = np.argsort(np.lexsort((exposures.observer, exposures.end_s.round(2))))
         for member, weight in enumerate(source.weights):
             found = self.findings(member, observers)
-            order = np.lexsort((self.exposures.end_s[found.row], found.point))
+            order = np.lexsort((turn[found.row], found.point))
             row, point, group, channel, depth = (column[order] for column in found)
             depths = np.full((len(source.groups), len(source.channels), len(row)), -np.inf)
             depths[group, channel, np.arange(len(row))] = depth

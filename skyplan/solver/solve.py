@@ -157,7 +157,7 @@ class Solver:
         liked = self._goal(params.earliness * self.allowance / params.allowance)
         early_guide = self._guide(self._dual_for(liked)) if liked.share != plain.share else guide
         first = self._report("insertion", self._construct(liked, early_guide, None))
-        if params.dispatch and not (control.stopped or self.closed):
+        if params.dispatch and not control.stopped:
             swept = self._report("dispatch", self._dispatched(liked, early_guide))
             first = max(first, swept, key=lambda each: each.preferred)
         best = first

@@ -50,6 +50,7 @@ class Searcher:
     """One line of search. Several can run at once, on threads."""
 
     def __init__(self, problem: Problem, params: Params, seed: int) -> None:
+        problem = _with_every_group_seen(problem)
         self.problem, self.params, self.random = problem, params, np.random.default_rng(seed)
         self.search = _search_for(problem, params)
         self.memory = Memory(
@@ -88,7 +89,7 @@ class Searcher:
         self._offer(Offer(np.append(adaptive, others), shallower))
 
     def prune(self) -> None:
-        """Take out what does not pay its rent, the weakest first, for as long as the goal allows."""
+        """Take out what does not pay its rent, the weakest first, as far as the goal allows."""
         chosen = np.flatnonzero(self.search.scores.ratings.chosen)
         weakest = chosen[np.argsort(self.problem.tables.alone[chosen, -1], kind="stable")]
         for some in np.array_split(weakest, min(len(weakest), PRUNINGS) or 1):
@@ -143,6 +144,18 @@ class Searcher:
         anneal(
             *state, uniform(offer), iterations, float(temperature), int(self.random.integers(2**31))
         )
+
+
+def _with_every_group_seen(problem: Problem) -> Problem:
+    """Ask for depth in all the visits of a candidate that serves several groups.
+
+    It has one depth for them all, and two deep visits in one band say nothing of another band.
+    """
+    candidates = problem.candidates.copy()
+    several = problem.tables.serves.sum(axis=2).max(axis=1) > 1
+    visits = candidates.last_visit - candidates.first_visit
+    candidates.needed = np.maximum(candidates.needed, several * visits)
+    return problem._replace(candidates=candidates)
 
 
 def _routes_for(problem: Problem) -> Routes:

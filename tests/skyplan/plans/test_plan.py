@@ -20,6 +20,7 @@ from skyplan import (
     SkyplanWarning,
     Target,
 )
+from skyplan.campaign import check_plan
 from skyplan.observers import uvex, ztf
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -208,3 +209,31 @@ def test_a_notebook_shows_names_as_text():
     html = Scheduler(ztf()).solve(blocks=[block], start="2025-03-01T06:00:00")._repr_html_()
     assert "&lt;b&gt;bold" in html
     assert "<b>bold" not in html
+
+
+@pytest.mark.parametrize(
+    ("action", "edit", "message"),
+    [
+        (
+            "observe",
+            lambda table, row: table["field_id"].__setitem__(row, "7"),
+            "its field_id names",
+        ),
+        ("observe", shift("limiting_magnitude", 1 * u.mag), "limiting_magnitude is not"),
+        ("observe", shift("sky", 1 * u.mag), "sky is not"),
+        ("observe", shift("dust", 1 * u.mag), "dust is not"),
+        ("observe", shift("probability", 0.1), "probability is not"),
+        ("observe", shift("detection_probability", 0.1), "detection_probability is not"),
+        ("observe", shift("distance", 50 * u.Mpc), "distance is not"),
+        ("slew", shift("duration", -900 * u.s), "a slew is not the move"),
+        ("slew", shift("start_time", 5 * u.s), "a slew is not the move"),
+        ("slew", lambda table, row: table.meta.update(best_bound=0.01), "the plan itself beats"),
+    ],
+)
+def test_check_finds_each_forged_column(saved, tmp_path, action, edit, message):
+    plan = Plan.read(saved[1])
+    rows = (plan.table["action"] == action) & (plan.table["observer"] == "uvex")
+    edit(plan.table, np.flatnonzero(rows)[0])
+    plan.write(tmp_path / "forged.ecsv")
+    (violation,) = check_plan(tmp_path / "forged.ecsv").violations
+    assert message in violation

@@ -77,7 +77,8 @@ def test_every_preset_in_every_mode(blob, preset, mode):
     program = Program(preset())
     plan = Scheduler(program, gap=0.1).solve(target, "2 h")
     assert 0.1 < plan.probability <= plan.bound
-    assert plan.gap < 0.25
+    assert plan.gap <= 0.1
+    assert plan.status == "gap reached"
     assert plan.exposures["detection_probability"].sum() == pytest.approx(plan.probability)
     assert (lengths(plan).max() > 1.01 * program.setups[0].shortest_s) == (mode != "coverage")
     assert (plan.exposures["roll"].value % 90 == 0).all() == program.observer.on_ground

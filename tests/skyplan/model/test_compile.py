@@ -1,0 +1,91 @@
+"""From a request to the solver's arrays."""
+
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+
+from skyplan import Block, FadingKilonova, GaussianLuminosity, Program, Target, Visit
+from skyplan.observers import ExposureTimeCalculator, rubin, uvex, ztf
+from skyplan.scoring.score import Score
+from skyplan.solver import depth
+from skyplan.solver.control import Control
+from skyplan.solver.dual.multipliers import ring_leaders
+from skyplan.solver.dual.subgradient import adjust_prices, bound_profits
+from skyplan.solver.problem import MERGED_SLOTS
+from skyplan.solver.routing.anneal import adopt, anneal
+from skyplan.solver.solve import Options, Solver
+
+
+def test_windows_leave_room_for_the_other_visits(compiled, spots):
+    skymap, telescope = spots(np.ones(1), [130])
+    visits = [Visit("g", "60 s"), Visit("r", "100 s", after="10 min", window=["0 h", "30 min"])]
+    problem = compiled(Program(telescope, visits=visits), skymap, "1 h").problem
+    np.testing.assert_allclose(problem.windows, [[0, 1100], [660, 1800]])
+    assert (problem.visits.filter[0] != problem.visits.filter[1], problem.candidates.needed[0]) == (
+        True,
+        2,
+    )
+
+
+def test_slots_hold_every_window_and_are_narrow_where_the_map_is_up(compiled, blob):
+    model = compiled(ztf("primary"), blob("20 deg", ra=80), "2 day", nside=32)
+    edges, usable = model.timelines[0].slots
+    opens, closes = np.searchsorted(edges, model.problem.windows + np.array([1e-6, -1e-6])).T - 1
+    assert all(usable[first : last + 1].all() for first, last in zip(opens, closes, strict=True))
+    assert len(usable) % MERGED_SLOTS == 0
+    assert not usable.all()
+    widths_s = np.diff(edges)[usable]
+    assert widths_s[0] < widths_s.max() / 2
+
+
+def test_a_point_target_is_one_choice_among_telescopes(compiled, blob):
+    blocks = [Block(name, SkyCoord(140, 10, unit="deg"), "1 min", visits=2) for name in "ab"]
+    candidates = compiled([uvex(), ztf()], blob("1 deg"), "1 h", 64, blocks).problem.candidates
+    points = np.flatnonzero(candidates.priority)
+    rings = ring_leaders(candidates.rival)
+    assert sorted(np.unique(rings[points], return_counts=True)[1]) == [2, 2]
+    assert len(np.unique(rings)) == len(candidates) - 2
+
+
+def test_depths_are_those_of_the_calculator(compiled, spots):
+    skymap, telescope = spots(np.ones(1), [100], distance=("150 Mpc", "30 Mpc"))
+    target = Target(skymap, GaussianLuminosity(-15, 1), dust="none")
+    problem = compiled(Program(telescope, visits=1), target, "1 h").problem
+    visit, ends = problem.visits[0], skymap.event_time + [1000, 1200] * u.s
+    limit = ExposureTimeCalculator(telescope, "r", dust="none").limiting_magnitude(
+        200 * u.s, telescope.fields.coords[0], ends
+    )
+    flux = depth.limiting_flux(problem.conditions, visit, visit.band, 1000.0, 200.0)
+    assert -2.5 * np.log10(flux) == pytest.approx(np.min(getattr(limit, "value", limit)), abs=1e-3)
+    reached = depth.depth_of(depth.mean_flux(problem.conditions, visit, 0, 0, 1000.0, 200.0), flux)
+    assert depth.exposure_for(problem.conditions, visit, 1000.0, reached) == pytest.approx(
+        200, rel=2e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("program", "luminosity"),
+    [
+        (Program(uvex(), ["NUV", "FUV"]), GaussianLuminosity(-12.5, 1)),
+        (Program(ztf(), sequence="g,r,g", cadence="5 min", detections=2), FadingKilonova(1)),
+        (Program(rubin(), stack=3, dither="0.1 deg", visits=1), GaussianLuminosity(-11, 1)),
+        (Program(ztf()), None),
+    ],
+)
+def test_the_tables_agree_with_the_score_and_schedules_come_back(
+    compiled, blob, program, luminosity
+):
+    model = compiled(program, Target(blob("3 deg"), luminosity), "1 h", nside=128)
+    solver = Solver(model.problem, model.relaxed, model.bound, Options(gap=0.1), Control())
+    schedule = solver.solve().schedule
+    exposures = model.exposures(schedule)
+    score = Score(model.source, *model.request.search(exposures))
+    # The tables take the least that a point in only some frames of a dithered stack can get.
+    spare = 0.02 if program.dither else 0.01
+    assert (1 - spare) * score.probability <= solver.objective <= 1.01 * score.probability
+    again, schedule = model.schedule(exposures), schedule[np.argsort(schedule.visit)]
+    np.testing.assert_array_equal(again.visit, schedule.visit)
+    np.testing.assert_allclose(again.start_s, schedule.start_s)
+    # Another layout of any array would cost its users a second compilation.
+    assert all(len(each.signatures) == 1 for each in (anneal, adopt, adjust_prices, bound_profits))
