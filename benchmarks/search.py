@@ -31,6 +31,8 @@ VARIANTS = {
         )
         for i, name in enumerate(OPERATORS)
     },
+    "No dispatch": Params(dispatch=False),
+    "No making room": Params(making_room=0.0),
     NO_SHARING: Params(),
     "No guidance from the dual": Params(guidance=0.0),
     "No MILP stage": Params(most_integer=0, most_relaxed=0),

@@ -72,6 +72,8 @@ class Params(NamedTuple):
     guidance: float = 0.5
     #: Positions in a route that are costed exactly: the nearest in each of this many stretches.
     positions: int = 28
+    #: In a route with fewer fields, a candidate that does not fit is tried again, shallower.
+    few_fields: int = 4
     #: The most by which one step deepens or shallows a candidate, in magnitudes.
     depth_step: float = 0.2
     #: Shorter moves gain nothing until a whole candidate fits, so they earn this share of the

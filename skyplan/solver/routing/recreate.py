@@ -261,12 +261,20 @@ def place(
     trial, telescope = search.bench.trial[0], problem.candidates[j].telescope
     trial.patience = 0.2 + random.random()
     trial.phase_s = guide.stride_s[telescope] * random.random() * (random.random() < 0.5)
-    size_draft(problem, search, j, trial.depth)
-    fits = insert(problem, goal, guide, search.plan, search.bench, j, params.positions)
-    rate(problem, goal, search.plan, search.scores, search.ledger, j)
-    if fits and problem.candidates[j].adaptive:
-        resize(problem, goal, search, j, search.scores.ratings[j].depth)
-    return fits
+    # In a short route one candidate is much of the plan, so it is worth a try at its shallowest.
+    candidate, wanted = problem.candidates[j], trial.depth
+    visits = candidate.last_visit - candidate.first_visit
+    short = candidate.adaptive and search.plan.routes[telescope].length < params.few_fields * visits
+    for attempt in range(1 + short):
+        trial.depth = candidate.shallowest if attempt else wanted
+        size_draft(problem, search, j, trial.depth)
+        fits = insert(problem, goal, guide, search.plan, search.bench, j, params.positions)
+        rate(problem, goal, search.plan, search.scores, search.ledger, j)
+        if fits and candidate.adaptive:
+            resize(problem, goal, search, j, wanted if attempt else search.scores.ratings[j].depth)
+        if fits:
+            return True
+    return False
 
 
 @inner

@@ -82,7 +82,7 @@ def test_the_tables_agree_with_the_score_and_schedules_come_back(
     exposures = model.exposures(schedule)
     score = Score(model.source, *model.request.search(exposures))
     # The tables take the least that a point in only some frames of a dithered stack can get.
-    spare = 0.02 if program.dither else 0.01
+    spare = 0.02 if program.recipes[0].dithered else 0.01
     assert (1 - spare) * score.probability <= solver.objective <= 1.01 * score.probability
     again, schedule = model.schedule(exposures), schedule[np.argsort(schedule.visit)]
     np.testing.assert_array_equal(again.visit, schedule.visit)

@@ -116,8 +116,12 @@ def test_a_log_replaces_the_plan_that_it_records(first):
     now = plan.event_time + 1 * u.hour
     made = plan.observations.until(now)
     cloudy = replace(made, start=made.start + 2 * u.s, depth=np.full(len(made), 15.0))
-    rest = replace(scheduler, gap=0.2).solve(plan.target, "3 h", observed=[plan, cloudy], start=now)
-    assert rest.probability < 0.95 * plan.probability
+    rest, without_plan = (
+        replace(scheduler, gap=0.2).solve(plan.target, "3 h", observed=observed, start=now)
+        for observed in ([plan, cloudy], cloudy)
+    )
+    assert rest.probability == pytest.approx(without_plan.probability, rel=0.005)
+    assert rest.probability < plan.probability
 
 
 def test_a_logs_names_do_not_matter_but_its_dates_do(blob):
