@@ -126,8 +126,9 @@ def _whole_plan(
             return treasuremap.as_json(pointings(table, observers), graceid, instrument_ids)
         case "ds9":
             return ds9.as_regions(pointings(table, observers))
-        case _:
+        case "moc":
             return moc.as_moc(pointings(table, observers))
+    raise AssertionError(f"the format {format} has no writer")
 
 
 def _write(contents: Mapping[PathLike, bytes]) -> list[Path]:

@@ -315,5 +315,5 @@ def disturb(
         two_opt(problem, search.plan, params, telescope, at)
     elif operator == 5:
         or_opt(problem, search.plan, params, telescope, at)
-    else:
+    elif operator == 6:
         shift_in_time(guide, search.plan, telescope, at)
