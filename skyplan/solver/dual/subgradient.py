@@ -20,6 +20,9 @@ from .pricing import (
     tabulate_credits,
 )
 
+#: Once a sweep has priced this many depths of one candidate, its tolerance grows.
+PATIENT_DEPTHS = 200
+
 #: A candidate's last answer to the prices: its level, and its income for each unit of cost. One
 #: that is far from paying is not asked again until it `wakes`. `taken` counts its acceptances.
 RESPONSE = fields(level=float, ratio=float, wakes=float, taken=float)
@@ -247,7 +250,7 @@ def bound_profits(
         if top and responses[j].ratio > 0.9:
             best = max(_merit(problem, relaxed, prices, pricing, j, responses[j].level)[0], best)
 
-        low, limit, stride = 0.0, best, 1.0
+        low, limit, stride, priced = 0.0, best, 1.0, 0
         while low < top:
             whole = int(low)
             if (
@@ -266,6 +269,9 @@ def bound_profits(
                 ahead = _merit(problem, relaxed, prices, pricing, j, min(low + stride, top))[0]
                 best, stride = max(profit, ahead), stride * (2 if ahead > profit else 0.4)
             slack = tolerance[0] * max(income - profit, income / 10) + tolerance[1]
+            # Where profit stays level while credit rises, a close sweep would take minutes.
+            priced += 1
+            slack *= 2 ** max(4 * (priced / PATIENT_DEPTHS - 1), 0.0)
             allowed = credited + best - profit + slack
             near, far = low, float(top)
             if _income(relaxed, pricing, j, far, soonest) > allowed:
