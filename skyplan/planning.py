@@ -94,10 +94,7 @@ def make_plan(
 
     table, score = tabulate(request, exposures, source)
     objective = objective_of(request, exposures, score)
-    on_map = exposures.target == ""
-    bound = result.bound + options.rent * float(
-        (exposures.length_s + (request.moves_s(exposures))) @ on_map
-    )
+    bound = result.bound + options.rent * _busy_s(request, exposures)
     everything = sum(block.priority for block in request.blocks) + (
         target.priority if target else 0
     )
@@ -140,6 +137,11 @@ def make_plan(
 def objective_of(request: Request, exposures: Exposures, score: Score | None) -> float:
     points = priority_of_points(request, exposures.target.tolist())
     return points + (0.0 if score is None else score.source.target.priority * score.discounted)
+
+
+def _busy_s(request: Request, exposures: Exposures) -> float:
+    """The time that pays rent: exposures of the sky map, and the moves to them."""
+    return float((exposures.length_s + request.moves_s(exposures)) @ (exposures.target == ""))
 
 
 def _source(request: Request, target: Target, resolution: Resolution) -> Source:
@@ -229,8 +231,7 @@ def _freed(
 
     def scored(trial: Exposures) -> tuple[float, Score]:
         score = Score(source, *request.search(trial))
-        busy_s = (trial.length_s + request.moves_s(trial)) @ (trial.target == "")
-        return objective_of(request, trial, score) - options.rent * busy_s, score
+        return objective_of(request, trial, score) - options.rent * _busy_s(request, trial), score
 
     best, score = scored(exposures)
     dithered = any(program.recipes[0].dithered for program in request.programs)

@@ -34,3 +34,14 @@ def errors_of(source: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+@contextmanager
+def reading_record(what: str, remedy: str) -> Iterator[None]:
+    """Make any flaw in the plain values that a block reads from a stored file an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{what} is damaged ({error!r:.80}); {remedy}") from None

@@ -39,6 +39,13 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+def save(path: PathLike, content: bytes) -> Path:
+    """Write `content` atomically, and give the file."""
+    with atomic_write(path) as temporary:
+        temporary.write_bytes(content)
+    return Path(os.path.expanduser(path))
+
+
 def _destination(path: PathLike) -> Path:
     # Writing through a link keeps the link.
     destination = Path(os.path.realpath(os.path.expanduser(path)))

@@ -1,4 +1,4 @@
-"""HTML in which users' text stays text."""
+"""HTML and terminal output in which users' text stays text."""
 
 from __future__ import annotations
 
@@ -20,3 +20,8 @@ def table(caption: str, headings: Iterable[str], rows: Iterable[Iterable[str]]) 
         f'<table class="tex2jax_ignore mathjax_ignore">{title}'
         f"<thead>{line('th', headings)}</thead><tbody>{body}</tbody></table>"
     )
+
+
+def printable(text: str) -> str:
+    """With escapes for whatever could break a line or drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

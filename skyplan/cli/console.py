@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from .._core import markup
 from ..solver.control import COMPILING, Progress
 
 # The library's remedies serve both kinds of user, as in "give --start, or start=".
@@ -28,7 +29,7 @@ class Console:
     def say(self, message: object) -> None:
         self.status("")
         text = " ".join(str(message).splitlines())
-        printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+        printable = markup.printable(text)
         print(f"skyplan: {printable}", file=sys.stderr)
 
     def error(self, error: object) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._core.errors import InputError, SkyplanWarning
-from .._core.files import atomic_write, check_writable
+from .._core.files import check_writable, save
 from .._core.quantities import offline
 from .._core.types import PathLike
 from ..plans import Plan
@@ -134,10 +134,7 @@ def _whole_plan(
 def _write(contents: Mapping[PathLike, bytes]) -> list[Path]:
     for path in contents:
         check_writable(path)
-    for path, content in contents.items():
-        with atomic_write(path) as temporary:
-            temporary.write_bytes(content)
-    return [Path(os.path.expanduser(path)) for path in contents]
+    return [save(path, content) for path, content in contents.items()]
 
 
 def _write_queues(made: list[queues.Queue], path: PathLike) -> list[Path]:

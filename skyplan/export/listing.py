@@ -10,6 +10,7 @@ from astropy.coordinates import Angle
 from astropy.time import Time
 
 from .._core.errors import SkyplanWarning
+from .._core.markup import printable
 from .._core.vectors import separation_deg, unit_vectors
 from .._io.tables.spreadsheet import protect
 from ..observers import GroundObserver
@@ -72,7 +73,7 @@ def as_text(columns: dict[str, list[str]]) -> bytes:
     """Aligned columns, in which a name can neither break a line nor drive a terminal."""
     padded = []
     for heading, cells in columns.items():
-        cells = [heading, *(_printable(cell) or "-" for cell in cells)]
+        cells = [heading, *(printable(cell) or "-" for cell in cells)]
         width, side = max(map(len, cells)), "<" if heading in TEXT or "start" in heading else ">"
         padded.append([f"{cell:{side}{width}}" for cell in cells])
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True)).encode()
@@ -80,7 +81,3 @@ def as_text(columns: dict[str, list[str]]) -> bytes:
 
 def _sexagesimal(angles: Angle, **style: int) -> list[str]:
     return angles.to_string(sep=":", pad=True, **style).tolist() if len(angles) else []
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -11,7 +11,7 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
 from .._core.clock import from_clock, instant, to_clock
-from .._core.errors import InputError
+from .._core.errors import InputError, reading_record
 from .._core.quantities import as_time, offline
 from .._core.types import Instant, PathLike
 from .._io.tables import read_table
@@ -183,7 +183,7 @@ def observations_from(description: Mapping[str, Any], folder: PathLike = ".") ->
     """Undo `Observations.describe`; files that its observers name are in `folder`."""
     from ..observers.specs import observer_from
 
-    try:
+    with reading_record("the record of earlier exposures", "read their log again"):
         columns = {name: description[name] for name in _TEXT + _NUMBERS}
         if len(description["start"]):
             columns["start"] = description["start"]
@@ -192,9 +192,3 @@ def observations_from(description: Mapping[str, Any], folder: PathLike = ".") ->
             observers={n: observer_from(d, folder) for n, d in description["observers"].items()},
             **columns,
         )
-    except InputError:
-        raise
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"the record of earlier exposures is damaged ({error!r:.80}); read their log again"
-        ) from None

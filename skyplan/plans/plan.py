@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from astropy.table import QTable
 from astropy.time import Time
 
-from .._core.errors import InputError
+from .._core.errors import InputError, reading_record
 from .._core.types import PathLike
 from ..history import Observations
 from ..observers.observer import Observer
@@ -211,14 +211,8 @@ def with_request(plan: Plan, request: Request) -> Plan:
 @contextmanager
 def record_of(plan: Plan) -> Iterator[Any]:
     """The request as plain values, for a block in which any flaw in them is an `InputError`."""
-    try:
+    with reading_record("the plan's record of its request", "plan again"):
         yield plan.table.meta["args"]
-    except InputError:
-        raise
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"the plan's record of its request is damaged ({error!r:.80}); plan again"
-        ) from None
 
 
 def recorded_map(plan: Plan) -> dict[str, Any] | None:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from .._core.compiled import inner
 from .problem import Conditions, Floats, Records
 
@@ -61,6 +63,12 @@ def seconds_to_detect(
     per_count = faintness / flux
     half = 0.5 * snr * snr * per_count * (1 + background * per_count)
     return half + math.sqrt(half * half + read * (snr * per_count) ** 2)
+
+
+def exposures_to_detect(per_count: Floats, snr: Floats, background: Floats, read: Floats) -> Floats:
+    """`seconds_to_detect` for arrays and a perfect template, given the seconds for one count."""
+    half = 0.5 * snr**2 * per_count * (1 + background * per_count)
+    return half + np.sqrt(half**2 + read * (snr * per_count) ** 2)
 
 
 @inner

@@ -16,16 +16,10 @@ from pathlib import Path
 import numpy as np
 
 from .._core.errors import InputError
-from .._core.files import atomic_write
+from .._core.files import save
 from ..sky import Alert, Notice
 
 WITHDRAWN = "WITHDRAWN.txt"
-
-
-def save(path: Path, content: bytes) -> Path:
-    with atomic_write(path) as draft:
-        draft.write_bytes(content)
-    return path
 
 
 def sync(folder: Path) -> None:

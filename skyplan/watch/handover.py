@@ -11,8 +11,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from .._core.errors import InputError
+from .._core.files import save
 from ..plans import Plan
-from .events import Event, safe_name, save
+from .events import Event, safe_name
 from .sources import CREDENTIALS
 
 #: A command that hangs must not keep the next alert waiting for longer than this.

@@ -16,6 +16,7 @@ from astropy import units as u
 from astropy.time import Time
 
 from .._core.errors import InputError, SkyplanWarning
+from .._core.markup import printable
 from .._core.quantities import as_time, offline
 from .._core.types import PathLike
 from ..campaign import Campaign
@@ -99,8 +100,7 @@ class Watcher:
 
     def log(self, text: str) -> None:
         """Write a line, in which a notice's own text can neither start another nor hide any."""
-        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-        line = f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ} {text}"
+        line = f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ} {printable(text)}"
         with open(self.archive.log, "a", encoding="utf-8") as file:
             print(line, file=file)
         self.say(line)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.compiled import uniform
 from ..control import Control
-from ..depth import MAGNITUDE
+from ..depth import MAGNITUDE, exposures_to_detect
 from ..params import Params
 from ..problem import Discount, Floats, Ints, Problem, Relaxation, records
 from .pricing import LABEL, START, Prices, Pricing
@@ -227,8 +227,7 @@ def least_exposures(problem: Problem, relaxed: Relaxation, visits: Ints, levels:
     depth = candidate.shallowest[:, None] + candidate.step[:, None] * levels
     peak = band.zero_point * relaxed.flux.max(axis=1)[band.channel]
     per_count, snr = faintness / peak[:, None] * np.exp(MAGNITUDE * depth), visit.snr[:, None]
-    half = 0.5 * snr**2 * per_count * (1 + background * per_count)
-    needed_s = half + np.sqrt(half**2 + read * (snr * per_count) ** 2)
+    needed_s = exposures_to_detect(per_count, snr, background, read)
     # Where some visits may be shallow, any one of them may be.
     count = (
         candidate.last_visit - candidate.first_visit + candidate.last_made - candidate.first_made

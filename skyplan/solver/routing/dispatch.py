@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.kinematics import each_move_seconds
-from ..depth import MAGNITUDE
+from ..depth import MAGNITUDE, exposures_to_detect
 from ..params import Params
 from ..problem import (
     SCHEDULED,
@@ -62,8 +62,7 @@ class Dispatcher:
             band.channel, :slots
         ]
         per_count, snr = faintness / np.maximum(flux, 1e-30), visits.snr[:, None]
-        half = 0.5 * snr**2 * per_count * (1 + background * per_count)
-        needed_s = half + np.sqrt(half**2 + read * (snr * per_count) ** 2)
+        needed_s = exposures_to_detect(per_count, snr, background, read)
         exposure_s = np.clip(needed_s, shortest_s, longest_s)
         # Against the sky, depth goes as the square root of the exposure.
         reached = depth[:, None] + 1.25 * np.log10(exposure_s / np.maximum(needed_s, 1e-30))
