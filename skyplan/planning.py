@@ -16,12 +16,11 @@ from astropy.table import QTable
 from ._core.errors import InputError, SkyplanWarning
 from .freepointing import moved
 from .model.compile import Compiled
-from .model.points import priority_of_points
 from .plans import InvalidPlanError, Plan
 from .plans.cautions import cautions
 from .plans.reasons import blocking, unscheduled, why_empty
 from .plans.storage import FORMAT_VERSION
-from .plans.table import planned_in, tabulate
+from .plans.table import objective_of, planned_in, tabulate
 from .plans.validation import violations
 from .request import Request
 from .scoring.exposures import SLACK_S, Exposures
@@ -132,11 +131,6 @@ def make_plan(
     for note in notes:
         warnings.warn(note, SkyplanWarning, stacklevel=2)
     return Plan(table, request=request, target=target)
-
-
-def objective_of(request: Request, exposures: Exposures, score: Score | None) -> float:
-    points = priority_of_points(request, exposures.target.tolist())
-    return points + (0.0 if score is None else score.source.target.priority * score.discounted)
 
 
 def _busy_s(request: Request, exposures: Exposures) -> float:

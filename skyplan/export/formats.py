@@ -28,7 +28,17 @@ if TYPE_CHECKING:
 _QUEUES = {"ztf": queues.for_ztf, "decam": queues.for_decam, "skyportal": queues.for_skyportal}
 #: These hold one telescope's exposures, retimed under the plan's rules.
 _FOR_ONE_TELESCOPE = ("list", *_QUEUES)
-FORMATS = (*_FOR_ONE_TELESCOPE, "csv", "fits", "treasuremap", "ds9", "moc")
+#: Each format, with the ending that a file of it gets when skyplan chooses the name.
+FORMATS = {
+    "list": "txt",
+    **{queue: f"{queue}.json" for queue in _QUEUES},
+    "csv": "csv",
+    "fits": "fits",
+    "treasuremap": "treasuremap.json",
+    "ds9": "reg",
+    "moc": "moc.fits",
+}
+#: The format that a user's name for a file asks for. The first that matches applies.
 _ENDINGS = {
     ".moc.fits": "moc",
     ".moc": "moc",

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from numbers import Real
 
 from .._core.errors import InputError, SkyplanWarning
-from ..model.points import priority_of_points
 from ..scoring.resolution import Resolution
 from ..scoring.score import Score, channels_of
 from ..scoring.source import Source
 from .columns import forged_columns
 from .plan import Plan, record_of, request_of
-from .table import planned_in
+from .table import objective_of, planned_in
 from .validation import InvalidPlanError
 
 #: A file rounds its times, and versions of the libraries differ in the last digits.
@@ -72,32 +71,27 @@ def check_plan(path: str | os.PathLike[str]) -> Report:
         target = plan.target
     except InputError as error:
         return Report(tuple(found), None, (*notes, f"Not rescored: {error}"))
-    request, chance, forged = request_of(plan), 0.0, []
+    request = request_of(plan)
     planned = planned_in(plan.table, request)
-    objective, weight = priority_of_points(request, planned.target.tolist()), 1.0
+    source, score = None, None
     if target is not None:
-        channels = channels_of(request.search(planned)[1])
+        exposures, rules = request.search(planned)
         with record_of(plan) as args:
             samples = Resolution(**args["resolution"]).samples(target.skymap)
-        source = Source(target, samples, channels)
-        score = Score(source, *request.search(planned))
-        chance, weight = score.probability, target.priority
-        objective += weight * score.discounted
-        forged = list(forged_columns(plan.table, request, source))
+        source = Source(target, samples, channels_of(rules))
+        score = Score(source, exposures, rules)
+    objective = objective_of(request, planned, score)
+    chance = 0.0 if score is None else score.probability
+    allowed = TOLERANCE * (1.0 if target is None else target.priority)
     notes.append(f"Objective {objective:.6g} when rescored, {plan.objective:.6g} in the file")
-    if (
-        meta["format_version"] == 1
-        and target is not None
-        and objective > plan.objective
-        and _fades(source)
-    ):
+    if meta["format_version"] == 1 and objective > plan.objective and source and _fades(source):
         notes.append("Version 1 took a changing source at its fainter end, and not its mean flux")
-    elif not math.isclose(objective, plan.objective, rel_tol=1e-9, abs_tol=TOLERANCE * weight):
+    elif not math.isclose(objective, plan.objective, rel_tol=1e-9, abs_tol=allowed):
         found.append(f"objective_value is {plan.objective:.6g}, but the rows give {objective:.6g}")
     elif not math.isclose(chance, plan.probability, abs_tol=TOLERANCE):
         found.append(f"probability is {plan.probability:.6g}, but the rows give {chance:.6g}")
-    else:
-        found += forged
+    elif source is not None:
+        found += forged_columns(plan.table, request, source)
     if meta["bound_scope"] == "all fields" and plan.objective > plan.bound * (1 + 1e-9):
         found.append(f"best_bound is {plan.bound:.6g}, which the plan itself beats")
     return Report(tuple(found), objective, tuple(notes))

@@ -1,4 +1,4 @@
-"""The plan's table: from exposures, and back."""
+"""The plan's table and objective, from its exposures; and the exposures from a table."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from astropy.time import Time
 from astropy.utils.masked import Masked
 
 from .._core.quantities import offline
+from ..model.points import priority_of_points
 from ..observers.photometry import dust_map
 from ..request import Request
 from ..scoring.depth import five_points, rates_at_ends
@@ -95,6 +96,12 @@ def tabulate(
         table[name] = column if unit else MaskedColumn(column.unmasked.value, mask=column.mask)
         table[name].info.description = meaning
     return table, score
+
+
+def objective_of(request: Request, exposures: Exposures, score: Score | None) -> float:
+    """What a plan maximises, from its exposures and, if it has a sky map, their score."""
+    points = priority_of_points(request, exposures.target.tolist())
+    return points + (0.0 if score is None else score.source.target.priority * score.discounted)
 
 
 def _add_depths(figures: dict, request: Request, exposures: Exposures, dust: Any) -> None:

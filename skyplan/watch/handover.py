@@ -12,23 +12,13 @@ from pathlib import Path
 
 from .._core.errors import InputError
 from .._core.files import save
+from ..export import FORMATS
 from ..plans import Plan
 from .events import Event, safe_name
 from .sources import CREDENTIALS
 
 #: A command that hangs must not keep the next alert waiting for longer than this.
 COMMAND_LIMIT_S = 60.0
-_ENDINGS = {
-    "list": "txt",
-    "ztf": "ztf.json",
-    "decam": "decam.json",
-    "skyportal": "skyportal.json",
-    "treasuremap": "treasuremap.json",
-    "csv": "csv",
-    "fits": "fits",
-    "ds9": "reg",
-    "moc": "moc.fits",
-}
 
 
 @dataclass(frozen=True)
@@ -45,9 +35,9 @@ class Export:
     instrument_ids: Mapping[str, int] | None = None
 
     def __post_init__(self) -> None:
-        if self.format not in _ENDINGS:
+        if self.format not in FORMATS:
             raise InputError(
-                f"format is one of {', '.join(_ENDINGS)}, not {self.format!r}", path="format"
+                f"format is one of {', '.join(FORMATS)}, not {self.format!r}", path="format"
             )
 
     def write(self, plan: Plan, plan_file: Path, event_name: str) -> list[Path]:
@@ -59,7 +49,7 @@ class Export:
         name = f"{plan_file.parent.name}_{plan_file.stem.removeprefix('plan-')}"
         written = []
         for observer in list(plan.observers) if for_each else [self.observer]:
-            parts = [plan_file.stem, observer and safe_name(observer), _ENDINGS[self.format]]
+            parts = [plan_file.stem, observer and safe_name(observer), FORMATS[self.format]]
             file = plan_file.with_name(".".join(filter(None, parts)))
             options = asdict(self) | {"observer": observer, "name": name, "graceid": event_name}
             written += plan.export(file, **options)
