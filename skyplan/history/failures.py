@@ -41,10 +41,10 @@ def not_in_log(planned: Observations, log: Observations, made_s: float) -> Obser
     middle_s = to_clock(planned.start) + planned.duration_s / 2
     end_s = to_clock(log.start) + log.duration_s
     for name in np.unique(log.observer):
-        failed_s = [failure.start_s for failure in log.failures if failure.observer == name]
+        failed_s = [failure.start_s for failure in log._failures if failure.observer == name]
         last_s = np.nanmax([*end_s[log.observer == name], *failed_s])
         superseded |= (planned.observer == name) & (middle_s <= last_s)
-    return planned[~superseded & _not_cancelled(planned, log.failures, made_s)]
+    return planned[~superseded & _not_cancelled(planned, log._failures, made_s)]
 
 
 def _not_cancelled(planned: Observations, failures: Sequence[Failure], made_s: float) -> np.ndarray:

@@ -71,11 +71,11 @@ def read_plan(table: UserTable, known: Mapping[str, Observer]) -> Columns:
         bands = np.full(len(table), camera.bands[0])
     columns = _exposures(table, names, observers, bands, table.quantity(*EXPTIME, unit=u.s).value)
     columns["coords"] = table.coords()
-    columns["failures"] = failures(failed, failed.text("observer", default=mission), known)
+    columns["_failures"] = failures(failed, failed.text("observer", default=mission), known)
     if ours:
         return columns
     rules = dict.fromkeys([observer.name for observer in observers.values()], _visit_rule(args))
-    return own_names(with_fields(columns)) | {"rules": rules}
+    return own_names(with_fields(columns)) | {"_visit_rules": rules}
 
 
 def _visit_bands(args: Mapping[str, Any]) -> list[str]:
@@ -180,7 +180,7 @@ def read_log(table: UserTable, known: Mapping[str, Observer]) -> Columns:
     else:
         warn_of_the_impossible(table, columns)
     columns = _merged(table, own_names(with_fields(columns)))
-    return columns | {"failures": failures(failed, _telescope_labels(failed, known), known)}
+    return columns | {"_failures": failures(failed, _telescope_labels(failed, known), known)}
 
 
 def _telescope_labels(table: UserTable, known: Mapping[str, Observer]) -> np.ndarray:

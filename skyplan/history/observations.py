@@ -56,10 +56,6 @@ class Observations:
         The name of the block that it served, or ``""``.
     observers
         The observers by name.
-    failures
-        The exposures that a log marks as failed. In replanning they cancel those of the plan.
-    rules
-        By observer, the arguments of `evaluate` that another planner's file records.
     """
 
     observer: np.ndarray = field(default_factory=lambda: np.array(""))
@@ -72,8 +68,10 @@ class Observations:
     depth: np.ndarray = field(default_factory=lambda: np.array(np.nan))
     target: np.ndarray = field(default_factory=lambda: np.array(""))
     observers: Mapping[str, Observer] = field(default_factory=dict)
-    failures: tuple[Failure, ...] = ()
-    rules: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    # The exposures that a log marks as failed. In replanning they cancel those of the plan.
+    _failures: tuple[Failure, ...] = ()
+    # By observer, the arguments of `evaluate` that another planner's file records.
+    _visit_rules: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         ra, dec, _ = pointing_angles(self.coords)
@@ -123,8 +121,8 @@ class Observations:
     def until(self, time: Instant) -> Observations:
         """The exposures that had finished by `time`: a Time, or ISO text in UTC."""
         time_s = instant(time, "time") + _ROUNDING_S
-        failures = tuple(failure for failure in self.failures if not failure.start_s > time_s)
-        return replace(self[to_clock(self.start) + self.duration_s <= time_s], failures=failures)
+        failures = tuple(failure for failure in self._failures if not failure.start_s > time_s)
+        return replace(self[to_clock(self.start) + self.duration_s <= time_s], _failures=failures)
 
     @offline()
     def describe(self) -> dict[str, Any]:
@@ -169,14 +167,19 @@ class Observations:
             coords=SkyCoord(ra, dec, unit="deg"),
             start=from_clock(np.concatenate([to_clock(part.start) for part in both])),
             observers={**other.observers, **self.observers},
-            failures=self.failures + other.failures,
-            rules={**other.rules, **self.rules},
+            _failures=self._failures + other._failures,
+            _visit_rules={**other._visit_rules, **self._visit_rules},
             **columns,
         )
 
     def __repr__(self) -> str:
         names = ", ".join(np.unique(self.observer))
         return f"<Observations: {len(self)} exposures{names and ' by '}{names}>"
+
+
+def recorded_rule(observations: Observations, observer: str) -> dict[str, Any]:
+    """What the file of another planner says that a field needs, as arguments of `Program`."""
+    return dict(observations._visit_rules.get(observer, {}))
 
 
 def observations_from(description: Mapping[str, Any], folder: PathLike = ".") -> Observations:

@@ -109,7 +109,8 @@ def read_pointings(table: UserTable, known: Mapping[str, Observer]) -> Columns:
         "depth": depth[keep],
     }
     warn_of_the_impossible(table, columns)
-    return own_names(with_fields(columns)) | {"failures": _cancelled(cancelled, known)}
+    failed = _cancelled(cancelled, {**known, **observers})
+    return own_names(with_fields(columns)) | {"_failures": failed}
 
 
 def _cancelled(table: UserTable, known: Mapping[str, Observer]) -> tuple[Failure, ...]:

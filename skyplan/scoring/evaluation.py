@@ -15,6 +15,7 @@ from .._core.quantities import as_quantity, as_time
 from .._core.types import Duration, Instant, PathLike, QuantityLike
 from .._core.vectors import unit_vectors
 from ..history import Observations
+from ..history.observations import recorded_rule
 from ..observers.observer import Observer
 from ..program import Program
 from ..recipe import Visit
@@ -128,18 +129,20 @@ def evaluate(
     cadence: Duration | None = None,
     snr: float | None = None,
     event_time: Instant | None = None,
+    sequence: str | Sequence[str] | None = None,
     detections: int | None = None,
 ) -> Evaluation:
     """Score a finished search: how likely was it to find the source?
 
-    A field counts in a band if it had `visits` exposures there, at least `cadence` apart. Depths
-    are those that the log measured, and otherwise the model's. For a plan, see `Plan.evaluate`.
+    A field counts in a band if it had `visits` exposures there, at least `cadence` apart; or it
+    counts by a recipe, such as ``sequence="g,r,g"``. Depths are those that the log measured, and
+    otherwise the model's. For a plan, see `Plan.evaluate`.
 
     Parameters
     ----------
     observations, target
         The exposures, and what they looked for.
-    visits, cadence, snr, detections
+    visits, cadence, snr, sequence, detections
         As for a `Program`. By default what an M4OPT plan records, and otherwise a program's own.
     event_time
         Replaces the map's.
@@ -152,7 +155,10 @@ def evaluate(
     given = {key: value for key, value in asked.items() if value is not None}
 
     def program(observer: Observer) -> Program:
-        return Program(observer, **{**observations.rules.get(observer.name, {}), **given})
+        recorded = recorded_rule(observations, observer.name)
+        if sequence is not None:
+            recorded.pop("visits", None)
+        return Program(observer, sequence=sequence, **recorded | given)
 
     exposures = Exposures.of(observations, event_time)
     return Evaluation.of((exposures, rules_of(exposures, (), program)), target)

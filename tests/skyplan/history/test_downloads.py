@@ -7,8 +7,10 @@ from astropy import units as u
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from skyplan._core.clock import instant
 from skyplan.constraints import InputError, SkyplanWarning
 from skyplan.history import Observations, treasuremap
+from skyplan.history.failures import not_in_log
 from skyplan.observers import ztf
 
 POINTING = {
@@ -64,6 +66,15 @@ def test_what_is_left_out_is_counted(read):
         seen = read([POINTING | change for change in changes], {47: ztf()})
     assert seen.observer.tolist() == ["ztf", "rubin"]
     np.testing.assert_array_equal(seen.roll_deg, [np.nan, -30])
+
+
+@pytest.mark.parametrize("observer", ["ztf", {47: "ztf"}, None])
+def test_a_cancelled_pointing_is_not_taken_as_made_however_its_observer_is_told(read, observer):
+    first = POINTING | {"instrument_name": "ZTF" if observer is None else None}
+    second = first | {"time": "2019-04-25T08:30:00", "position": "POINT (190 -20)"}
+    plan = read([first, second], observer)
+    download = read([first, second | {"status": "cancelled"}], observer)
+    assert len(not_in_log(plan, download, instant("2019-04-25T08:00", "start"))) == 0
 
 
 def test_nothing_completed(read):

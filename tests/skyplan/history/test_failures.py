@@ -94,3 +94,18 @@ def test_an_m4opt_plan_is_scored_by_its_own_visits(bands, visits):
     once = evaluate(Observations.read(table[:1]), skymap, visits=1).probability
     assert evaluate(Observations.read(table), skymap).probability == once > 0.7
     assert evaluate(Observations.read(table), skymap, visits=4).probability == 0
+    assert evaluate(Observations.read(table), skymap, sequence=list(bands)).probability == once
+
+
+def test_a_log_is_scored_by_a_sequence():
+    center = ztf().fields.coords[ztf().fields.ids == 570][0]
+    skymap = SkyMap.circle(center, "2 deg", event_time=EVENT)
+    made = log("570,g,06:10,30,done", "570,r,06:20,30,done", "570,g,06:30,30,done")
+    covered = evaluate(made[:1], skymap, visits=1).probability
+
+    def score(seen, sequence="g,r,g", cadence="5 min", **rules):
+        return evaluate(seen, skymap, sequence=sequence, cadence=cadence, **rules).probability
+
+    assert score(made) == score(made[:2], detections=2) == pytest.approx(covered)
+    assert score(made[:2]) == score(made, "r,g,g") == score(made, cadence="15 min") == 0
+    assert covered > 0.7

@@ -66,7 +66,7 @@ def test_the_positions_of_quadrants_show_their_field(read):
     ):
         seen = read(header + rows + quadrants(756, 756, 2458598.86, status=0), "ztf")
     assert (seen.field_id.tolist(), seen.band.tolist()) == (["819", "790"], ["g", "g"])
-    assert (seen.depth.tolist(), len(seen.failures)) == ([20.1, 20.1], 1)
+    assert (seen.depth.tolist(), len(seen._failures)) == ([20.1, 20.1], 1)
 
 
 @pytest.mark.parametrize(("in_grid", "in_log"), [("000042", "42"), ("42", "0042")])
