@@ -29,6 +29,7 @@ from .notices import (
 from .shapes import Ellipse, gaussian_mixture
 
 KEYS = {"trigger_time", "alert_datetime", "ra_dec_error", "healpix_file", "healpix_url"}
+#: The default of ``containment_probability`` in GCN's ``core/Localization.schema.json``.
 DEFAULT_CONTAINMENT = 0.9
 _TEST_TENSES = ("test", "injection", "commanded")
 _NOT_COSMIC = re.compile("horizon|particle|solar|tgf|terrestrial|noise|rfi|unreliable|error", re.I)
@@ -101,7 +102,7 @@ def _numbers(values: object, key: str, counts: range) -> list[float]:
 def _with_region(found: Localization, notice: Mapping[str, Any], is_gbm: bool) -> Localization:
     place, notes = notice, []
     if events := [table_of(each) for each in _listed(notice.get("coincident_events"))]:
-        best = min(events, key=lambda event: number_of(event.get("event_pval_generic")) or 1)
+        best = min(events, key=_p_value)
         place = table_of(best.get("localization"))
         if len(events) > 1:
             notes.append(f"this is the most significant of {len(events)} coincident neutrinos")
@@ -124,6 +125,11 @@ def _with_region(found: Localization, notice: Mapping[str, Any], is_gbm: bool) -
     if link:
         notes.append(f"a better map is at {link}")
     return replace(found, notes=(*found.notes, *notes))
+
+
+def _p_value(event: Mapping[str, Any]) -> float:
+    stated = number_of(event.get("event_pval_generic"))
+    return 1.0 if stated is None else stated
 
 
 def _ellipse(place: Mapping[str, Any]) -> Ellipse | None:

@@ -31,8 +31,12 @@ MOST_XML_BYTES = 1 << 20
 # A VOEvent does not say how much probability its error radius holds, but each stream's documents
 # do. The first of these that matches the IVORN applies.
 CONTAINMENT = {
-    r"/fermi#(gbm|lat_(init|upd|diag))|#hawc": 0.68,
-    r"/swift#|/amon#|/icecube#|/integral#|/maxi#|einstein_?probe": 0.9,
+    r"/fermi#(gbm|lat_(init|upd|diag))": 0.68,
+    r"#hawc": 0.68,  # GCN Circulars 28709 and 31106. It comes before AMON, which sends it.
+    r"/integral#": 0.9,  # Mereghetti et al., arXiv:astro-ph/0404019.
+    r"/maxi#": 0.9,  # gcn.gsfc.nasa.gov/maxi.html
+    r"einstein_?probe": 0.9,  # GCN Circular 36194.
+    r"/swift#|/amon#|/icecube#": 0.9,
     r"svom.*(eclairs|slewing|mxt)": 0.9,
 }
 # The wider of the two readings.

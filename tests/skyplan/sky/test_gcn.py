@@ -56,6 +56,14 @@ def test_the_stated_region_holds_the_stated_probability(changes, east_deg, north
     assert probability[inside].sum() == pytest.approx(level, abs=0.004)
 
 
+def test_of_coincident_neutrinos_one_with_a_p_value_of_zero_is_the_most_significant():
+    events = [
+        {"event_pval_generic": p, "localization": {"ra": ra, "dec": 60, "ra_dec_error": 0.5}}
+        for p, ra in [(None, 10), (0.2, 20), (0.0, 40)]
+    ]
+    assert read(coincident_events=events).skymap.density(CENTER) > 1
+
+
 def test_a_rectangle():
     corners = CENTER.spherical_offsets_by([1, -1, 1, -1] * u.deg, [0.2, -0.2, -0.2, 0.2] * u.deg)
     listed = np.column_stack([corners.ra.deg, corners.dec.deg]).tolist()

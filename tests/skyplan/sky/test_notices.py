@@ -86,7 +86,14 @@ def test_avro_that_could_cost_far_more_than_its_size(scratch, refusal, notice):
 
 @pytest.mark.parametrize(
     ("stream", "level"),
-    [("SWIFT#BAT", 0.9), ("Fermi#GBM_Flt", 0.68), ("org.svom/fsc#sb1_mxt-update", 0.9)],
+    [
+        ("SWIFT#BAT", 0.9),
+        ("Fermi#GBM_Flt", 0.68),
+        ("AMON#HAWC", 0.68),
+        ("INTEGRAL#Wakeup", 0.9),
+        ("MAXI#Unknown", 0.9),
+        ("org.svom/fsc#sb1_mxt-update", 0.9),
+    ],
 )
 def test_voevent_circle(scratch, stream, level):
     skymap = SkyMap.read(scratch(VOEVENT.replace("SWIFT#BAT", stream)))
