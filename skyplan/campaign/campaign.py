@@ -23,7 +23,7 @@ from ..scoring.evaluation import Evaluation, evaluate, event_time_of
 from ..scoring.exposures import Exposures
 from ..scoring.score import one_visit, rules_of
 from ..settings import keys_for
-from ..sky import SkyMap
+from ..sky import GalaxyMap, SkyMap
 from ..solver.control import Progress
 from ..source import Luminosity, luminosity_from
 from ..target import Target
@@ -174,6 +174,19 @@ def settings_of(campaign: Campaign) -> Settings:
 def target_options_of(campaign: Campaign) -> Mapping[str, Any]:
     """The arguments of `Target`, but for the map."""
     return campaign._target_options
+
+
+def on_map(campaign: Campaign, skymap: SkyMap) -> Campaign:
+    """The campaign for another event. Observers that point at galaxies get that event's."""
+    target = campaign.target_for(skymap)
+    programs = list(campaign.scheduler.programs)
+    for i, program in enumerate(programs):
+        if program.observer.name in campaign._telescopes.on_galaxies:
+            assert isinstance(target.skymap, GalaxyMap)
+            observer = replace(program.observer, fields=target.skymap.galaxy_fields())
+            programs[i] = replace(program, observer=observer)
+    scheduler = replace(campaign.scheduler, programs=tuple(programs))
+    return replace(campaign, scheduler=scheduler, target=target)
 
 
 def search_in(campaign: Campaign, path: PathLike) -> Plan | Observations:

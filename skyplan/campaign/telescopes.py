@@ -15,7 +15,7 @@ from .._io.tables import without_naming
 from ..observers import FieldGrid, Observer
 from ..observers.presets import PRESETS, SKYGRIDS
 from ..observers.specs.observer import read_observer
-from ..sky import SkyMap
+from ..sky import GalaxyMap, SkyMap
 from .settings import Settings
 
 #: The sky grid whose fields are the catalog's most probable galaxies.
@@ -27,6 +27,8 @@ class Telescopes:
 
     def __init__(self, settings: Settings) -> None:
         self.own: dict[str, Observer] = {}
+        #: The names of those whose fields are the galaxies, and so change with the map.
+        self.on_galaxies: set[str] = set()
         self._tables: dict[str, Mapping] = {}
         if "observers" in settings:
             for name, given in settings["observers"].table().items():
@@ -75,12 +77,14 @@ class Telescopes:
             fields = read(skygrid, FieldGrid)
         elif grid.lower() != GALAXIES:
             raise skygrid.unknown(f"file, or sky grid of {name},", [*grids, GALAXIES])
-        elif skymap is not None and hasattr(skymap, "galaxy_fields"):
+        elif isinstance(skymap, GalaxyMap):
+            self.on_galaxies.add(name)
             fields = skymap.galaxy_fields()
             for doubt in _doubts_of_galaxies(self[name], skymap):
                 warnings.warn(f"{skygrid.label}: {doubt}", SkyplanWarning, stacklevel=2)
         else:
-            raise skygrid.error("there are no galaxies to point at; give a sky map and a catalog")
+            lacking = "a sky map and a catalog" if skymap is None else "a catalog"
+            raise skygrid.error(f"there are no galaxies to point at; give {lacking}")
         with skygrid.blamed():
             return replace(self[name], fields=fields)
 
@@ -88,9 +92,9 @@ class Telescopes:
         return self._tables.get(name, {"preset": name})
 
 
-def _doubts_of_galaxies(observer: Observer, skymap: SkyMap) -> Iterator[str]:
+def _doubts_of_galaxies(observer: Observer, skymap: GalaxyMap) -> Iterator[str]:
     """Why fields that are centred on galaxies may find less than tiles would."""
-    if (rest := 1 - getattr(skymap, "completeness", 1)) > 0:
+    if (rest := 1 - skymap.completeness) > 0:
         yield (
             f"the {rest:.0%} of the probability that is not in the catalog is not tiled; leave out "
             f"{GALAXIES} to search that too"

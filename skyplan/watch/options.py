@@ -7,12 +7,15 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from .._core.types import PathLike
 from .._io.given import Given
 from .._io.schema import read
 from ..campaign import Campaign, strategy_path
 from ..campaign.campaign import settings_of
 from ..campaign.document import read_document
+from ..sky import SkyMap
 from .handover import Export
 from .rules import NO_STRATEGY, Rule
 
@@ -54,15 +57,21 @@ def folder_of(path: PathLike) -> Path:
 
 
 def campaign_for(rule: Rule, path: PathLike) -> Campaign:
-    """The file's settings over a strategy that comes with skyplan; or the user's own, whole."""
+    """The file's settings over a strategy that comes with skyplan; or the user's own, whole.
+
+    Its map is the whole sky, so that settings which need one, such as a catalog, are checked now.
+    """
+    anywhere = SkyMap.from_healpix(np.ones(12), nest=True, distance=("1 Gpc", "1 Gpc"))
     if rule.strategy is None or rule.strategy == NO_STRATEGY:
-        campaign = Campaign.read(path)
+        campaign = Campaign.read(path, skymap=anywhere)
     elif rule.strategy.lower().endswith(".toml"):
-        campaign = Campaign.read(folder_of(path) / os.path.expanduser(rule.strategy))
+        own = folder_of(path) / os.path.expanduser(rule.strategy)
+        campaign = Campaign.read(own, skymap=anywhere)
     else:
         strategy_path(rule.strategy, f"{os.fspath(path)}: watch.rules")
-        campaign = Campaign.read(path, strategy=rule.strategy)
-    for key in _OF_ONE_EVENT:
-        if key in (settings := settings_of(campaign)):
-            raise settings[key].error("it would hold for every event; remove it to watch alerts")
+        campaign = Campaign.read(path, skymap=anywhere, strategy=rule.strategy)
+    for in_file in settings_of(campaign).by_layer[:-1]:
+        for key in _OF_ONE_EVENT:
+            if key in in_file:
+                raise in_file[key].error("it would hold for every event; remove it to watch alerts")
     return campaign

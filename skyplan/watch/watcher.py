@@ -11,7 +11,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
@@ -20,12 +19,11 @@ from .._core.markup import printable
 from .._core.quantities import as_time, offline
 from .._core.types import PathLike
 from ..campaign import Campaign
-from ..campaign.campaign import target_options_of
+from ..campaign.campaign import on_map
 from ..history import Observations
 from ..plans import Plan
-from ..sky import Notice, SkyMap, read_notice
+from ..sky import GalaxyMap, Notice, SkyMap, read_notice
 from ..solver.control import Progress
-from ..target import Target
 from .events import Archive, Entry, Event
 from .handover import mark_plan, run_command, withdraw
 from .options import campaign_for, folder_of, read_options
@@ -225,7 +223,7 @@ class Watcher:
                 skymap = read_notice(file).skymap
                 assert skymap is not None
                 past = self._past(event, campaign)
-                return _solve(campaign, campaign.target_for(skymap), now, past)
+                return _solve(on_map(campaign, skymap), now, past)
         except Unusable:
             # It must not outdate an earlier notice that could be planned.
             del event.entries[entry.digest]
@@ -283,25 +281,25 @@ class Watcher:
 def _trial(campaign: Campaign, progress: Callable[[Progress], None] | None) -> Plan:
     """A brief search of a small map, now, where the telescopes can see it for longest."""
     now = as_time("now", "now")
-    sky = SkyMap.from_healpix(np.ones(12), nest=True, event_time=now)
+    assert campaign.target is not None
+    sky = campaign.target.skymap.with_event_time(now)
+    if isinstance(sky, GalaxyMap):
+        sky = replace(sky, completeness=1)  # The map must have a galaxy in it.
     positions, seconds = observable_s(campaign, sky, now)
     center = positions.coords[seconds.argmax()]
     skymap = SkyMap.circle(center, "5 deg", event_time=now, distance=("40 Mpc", "8 Mpc"))
     brief = replace(campaign.scheduler, timelimit=0.5 * u.s, gap=0.0, cutoff=0.0)
-    target = Target(skymap, **target_options_of(campaign))
-    return _solve(replace(campaign, scheduler=brief), target, now, [], progress)
+    return _solve(on_map(replace(campaign, scheduler=brief), skymap), now, [], progress)
 
 
 def _solve(
     campaign: Campaign,
-    target: Target,
     now: Time,
     past: list[Plan | Observations],
     progress: Callable[[Progress], None] | None = None,
 ) -> Plan:
     arguments = {**campaign.arguments, "start": now, "observed": past}
-    campaign = replace(campaign, target=target, arguments=arguments)
-    plan = campaign.solve(progress=progress)
+    plan = replace(campaign, arguments=arguments).solve(progress=progress)
     if plan.status == "interrupted":  # Ctrl-C is for the watch, and the notice will come again.
         raise KeyboardInterrupt
     return plan

@@ -206,3 +206,53 @@ def test_an_export_that_would_fail_is_found_at_the_start(tmp_path, capsys):
     assert main(["watch", "--campaign", str(file), "--once", str(tmp_path / "out")]) == 2
     assert "watch.exports, ztf: a ZTF queue needs" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+HOSTS = """
+mission = "small"
+skygrid = "galaxies"
+catalog = "hosts.csv"
+completeness = 1
+visits = 1
+exptime_min = "5 min"
+deadline = "50 min"
+[observers.small]
+site = "Palomar"
+footprint = { type = "circle", radius = "5 arcmin" }
+free_pointing = false
+[watch]
+report = false
+"""
+
+
+@pytest.mark.filterwarnings("ignore:every galaxy .* of error circle")
+def test_each_alert_gets_its_own_galaxies_as_fields(notice, event, tmp_path):
+    places = [(130 + 0.25 * i, dec) for dec in (-2, 10) for i in range(4)]
+    rows = [f"G{i},{ra},{dec},150" for i, (ra, dec) in enumerate(places)]
+    (tmp_path / "hosts.csv").write_text("\n".join(["name,ra,dec,distance", *rows]))
+    (file := tmp_path / "c.toml").write_text(HOSTS)
+    watching = Watcher(file, tmp_path / "out", print, replay=True)
+    assert len(watcher._trial(watching.campaigns[None], None))
+    with watching.archive.locked():
+        for content in notice(), notice("UPDATE", 5, dec=10):
+            watching.handle(Message("test", content))
+    for number, hosts in (1, {"G0", "G1", "G2", "G3"}), (2, {"G4", "G5", "G6", "G7"}):
+        file = event / f"plan-00{number}.ecsv"
+        assert set(Plan.read(file).exposures["field_id"]) == hosts
+        assert check_plan(file).violations == ()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("hosts.csv", "absent.csv", "absent.csv cannot be read"),
+        ("completeness = 1", "", "it needs completeness"),
+        ('catalog = "hosts.csv"\ncompleteness = 1', "", "no galaxies to point at; give a catalog"),
+        ("visits = 1", 'skymap = "example"', "skymap: it would hold for every event"),
+    ],
+)
+def test_settings_that_need_a_map_are_checked_at_the_start(tmp_path, old, new, cause):
+    (tmp_path / "hosts.csv").write_text("name,ra,dec,distance\nG,130,-2,150")
+    (file := tmp_path / "c.toml").write_text(HOSTS.replace(old, new))
+    with pytest.raises(InputError, match=cause):
+        Watcher(file, tmp_path / "out", print)
