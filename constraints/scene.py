@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 from astropy import units as u
@@ -23,7 +23,7 @@ EARTH_SPIN_DEG_S = 360 / 86164.0989
 SAMPLING_S = 60.0
 
 
-class Viewpoint(Protocol):
+class ViewpointLike(Protocol):
     """An observer at an array of times. Vectors are in km, along the ICRS axes."""
 
     @property
@@ -53,7 +53,7 @@ class Viewpoint(Protocol):
         """Longitude and latitude in degrees, and height in km."""
 
 
-class GroundViewpoint(Viewpoint, Protocol):
+class GroundViewpointLike(ViewpointLike, Protocol):
     """A viewpoint that has a horizon."""
 
     def altitude_deg(self, look: np.ndarray) -> np.ndarray: ...
@@ -79,7 +79,7 @@ class Viewer(Protocol):
     @property
     def constraints(self) -> tuple[Any, ...]: ...
 
-    def viewpoint(self, clock_s: np.ndarray) -> Viewpoint: ...
+    def viewpoint(self, clock_s: np.ndarray) -> ViewpointLike: ...
 
     def check_times(self, clock_s: np.ndarray) -> None:
         """Warn if the observer's position is doubtful at these times."""
@@ -103,7 +103,7 @@ class Scene:
     """Directions and times that broadcast against each other, seen by one observer."""
 
     observer: Viewer
-    view: Viewpoint
+    view: ViewpointLike
     look: np.ndarray
     rolls_deg: np.ndarray | None = None
     sampling_s: float = SAMPLING_S
@@ -113,7 +113,9 @@ class Scene:
         cls, observer: Viewer, coords: SkyCoord, times: Instant, rolls: Angle | None = None
     ) -> Scene:
         """Build a scene from what users pass."""
-        observer, look, clock_s = as_viewer(observer), unit_vectors(coords), to_clock(times)
+        observer = as_viewer(observer)
+        look = unit_vectors(coords)
+        clock_s = to_clock(times)
         try:
             shape = np.broadcast_shapes(look.shape[:-1], clock_s.shape)
         except ValueError:
@@ -134,9 +136,8 @@ class Scene:
         return cls(observer, observer.viewpoint(clock_s), look, rolls_deg)
 
     @property
-    def ground(self) -> GroundViewpoint:
-        view: Any = self.view
-        return view
+    def ground(self) -> GroundViewpointLike:
+        return cast(GroundViewpointLike, self.view)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -102,10 +102,8 @@ def _intervals(probe: Probe, targets: np.ndarray, grid: np.ndarray) -> tuple[np.
         target, early, late, before, after = (x[~narrow] for x in gaps)
         middle = (early + late) // 2
         between = probe(target, middle)
-        left, right = (
-            (target, early, middle, before, between),
-            (target, middle, late, between, after),
-        )
+        left = (target, early, middle, before, between)
+        right = (target, middle, late, between, after)
         keep_left = _unsettled(before, between, middle - early)
         keep_right = _unsettled(between, after, late - middle)
         gaps = [np.append(a[keep_left], b[keep_right]) for a, b in zip(left, right, strict=True)]

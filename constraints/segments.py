@@ -50,7 +50,8 @@ class Segments:
         end: Instant | Sequence[Instant] = (),
         span: tuple[Instant, Instant] | None = None,
     ):
-        start_s, end_s = to_clock(start, "start").ravel(), to_clock(end, "end").ravel()
+        start_s = to_clock(start, "start").ravel()
+        end_s = to_clock(end, "end").ravel()
         if start_s.size != end_s.size:
             raise InputError(f"{start_s.size} start times need as many ends, not {end_s.size}")
         if np.any(backwards := end_s < start_s):

@@ -13,6 +13,7 @@ from .._core.clock import DAY_S, from_clock, instant, interval, to_clock
 from .._core.errors import InputError
 from .._core.quantities import as_seconds, offline
 from .._core.types import Duration, Instant
+from .._core.values import as_list
 from .._core.vectors import unit_vectors
 from .base import And, ConstraintsLike, as_constraints, clearance_s
 from .scene import Scene, Viewer, as_viewer
@@ -101,7 +102,7 @@ def observability_table(
 
     clock_s = _grid_s(times, time_range, time_grid_resolution)
     counts = _counts(constraints, observer, targets, clock_s)
-    listed: Sequence[Any] = targets if isinstance(targets, list | tuple) else [targets]
+    listed = as_list(targets)
     named = len(listed) == len(counts) and all(hasattr(target, "coord") for target in listed)
     table = QTable(meta={"times": from_clock(clock_s), "observer": observer.name})
     table["target name"] = [str(t.name) for t in listed] if named else np.arange(len(counts))

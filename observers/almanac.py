@@ -6,7 +6,7 @@ import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, cast
 
 import numpy as np
 from astropy import units as u
@@ -20,20 +20,22 @@ from .._core.vectors import unit_vectors
 from ..constraints.base import Predictable
 from ..constraints.horizon import altitude_clearance_s
 from ..constraints.limits import as_bounded, within_arc
-from ..constraints.scene import Scene
+from ..constraints.scene import Scene, Viewer
 from ..constraints.search import find_windows
 from .glossary import with_parameters
 from .viewpoints import GroundViewpoint
 
 Which = Literal["nearest", "next", "previous"]
 #: Degrees by which something is past an event, given a viewpoint and directions.
-Excess = Callable[[Any, np.ndarray], np.ndarray]
+Excess = Callable[[GroundViewpoint, np.ndarray], np.ndarray]
 
 HORIZON = 0 * u.deg
 #: How far to look for an event: the Moon can take over 25 hours to rise again.
 REACH_S = 26 * 3600
 #: The direction to search with when the event is the Sun's or the Moon's.
 ANYWHERE = np.array([1.0, 0.0, 0.0])
+#: The edge of a window that is the event.
+OPENS, CLOSES = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class _Positive(Predictable):
     excess_deg: Excess
 
     def clearance_s(self, scene: Scene) -> np.ndarray:
-        return altitude_clearance_s(self.excess_deg(scene.view, scene.look))
+        return altitude_clearance_s(self.excess_deg(cast(GroundViewpoint, scene.view), scene.look))
 
 
 @with_parameters
@@ -57,13 +59,14 @@ class Almanac(ABC):
     @abstractmethod
     def viewpoint(self, clock_s: np.ndarray) -> GroundViewpoint: ...
 
-    def _windows(self, excess: Excess, look: np.ndarray, *span_s: float) -> list[np.ndarray]:
-        observer: Any = self
-        start_s, end_s = span_s
+    def _windows(
+        self, excess: Excess, look: np.ndarray, start_s: float, end_s: float
+    ) -> list[np.ndarray]:
+        observer = cast(Viewer, self)
         return find_windows(_Positive(excess), observer, look.reshape(-1, 3), (start_s, end_s))
 
     def _event(
-        self, excess: Excess, rising: bool, time: Instant, which: str, look: np.ndarray = ANYWHERE
+        self, excess: Excess, edge: int, time: Instant, which: str, look: np.ndarray = ANYWHERE
     ) -> Time:
         if which not in ("nearest", "next", "previous"):
             raise InputError(f"which must be 'nearest', 'next' or 'previous', not {which!r}")
@@ -72,7 +75,7 @@ class Almanac(ABC):
         offsets_s = []
         for clock_s in now_s.ravel():
             for window in self._windows(excess, look, clock_s - before_s, clock_s + after_s):
-                edges_s = window[:, 0 if rising else 1]
+                edges_s = window[:, edge]
                 # The ends of the search are not events.
                 edges_s = edges_s[(edges_s > 0) & (edges_s < before_s + after_s)] - before_s
                 offsets_s.append(min(edges_s, key=abs, default=np.nan))
@@ -87,57 +90,57 @@ class Almanac(ABC):
         self, time: Instant, target: SkyCoord, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When `target` climbs through the altitude `horizon`."""
-        return self._event(_above(None, horizon), True, time, which, unit_vectors(target))
+        return self._event(_above(None, horizon), OPENS, time, which, unit_vectors(target))
 
     def target_set_time(
         self, time: Instant, target: SkyCoord, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When `target` sinks through the altitude `horizon`."""
-        return self._event(_above(None, horizon), False, time, which, unit_vectors(target))
+        return self._event(_above(None, horizon), CLOSES, time, which, unit_vectors(target))
 
     def target_meridian_transit_time(
         self, time: Instant, target: SkyCoord, which: Which = "nearest"
     ) -> Time:
         """When `target` is highest."""
-        return self._event(_west(None), True, time, which, unit_vectors(target))
+        return self._event(_west(None), OPENS, time, which, unit_vectors(target))
 
     def target_meridian_antitransit_time(
         self, time: Instant, target: SkyCoord, which: Which = "nearest"
     ) -> Time:
         """When `target` is lowest."""
-        return self._event(_west(None), False, time, which, unit_vectors(target))
+        return self._event(_west(None), CLOSES, time, which, unit_vectors(target))
 
     def sun_rise_time(
         self, time: Instant, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When the Sun climbs through the altitude `horizon`."""
-        return self._event(_above("sun", horizon), True, time, which)
+        return self._event(_above("sun", horizon), OPENS, time, which)
 
     def sun_set_time(
         self, time: Instant, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When the Sun sinks through the altitude `horizon`."""
-        return self._event(_above("sun", horizon), False, time, which)
+        return self._event(_above("sun", horizon), CLOSES, time, which)
 
     def moon_rise_time(
         self, time: Instant, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When the Moon climbs through the altitude `horizon`."""
-        return self._event(_above("moon", horizon), True, time, which)
+        return self._event(_above("moon", horizon), OPENS, time, which)
 
     def moon_set_time(
         self, time: Instant, which: Which = "nearest", horizon: Angle = HORIZON
     ) -> Time:
         """When the Moon sinks through the altitude `horizon`."""
-        return self._event(_above("moon", horizon), False, time, which)
+        return self._event(_above("moon", horizon), CLOSES, time, which)
 
     def noon(self, time: Instant, which: Which = "nearest") -> Time:
         """When the Sun crosses the meridian."""
-        return self._event(_west("sun"), True, time, which)
+        return self._event(_west("sun"), OPENS, time, which)
 
     def midnight(self, time: Instant, which: Which = "nearest") -> Time:
         """When the Sun crosses the meridian below the pole."""
-        return self._event(_west("sun"), False, time, which)
+        return self._event(_west("sun"), CLOSES, time, which)
 
     def twilight_evening_civil(self, time: Instant, which: Which = "nearest") -> Time:
         """When the Sun sinks through -6°."""

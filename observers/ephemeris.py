@@ -34,7 +34,8 @@ def interpolated(
     steps = np.ravel(clock_s) / step_s
     cell = np.floor(steps)
     if cell.size and np.ptp(cell) < 2 * cell.size:
-        knots, index = np.arange(cell.min(), cell.max() + 2), (cell - cell.min()).astype(int)
+        knots = np.arange(cell.min(), cell.max() + 2)
+        index = (cell - cell.min()).astype(int)
     else:  # Scattered times: evaluate only beside them.
         knots = np.union1d(cell, cell + 1)
         index = np.searchsorted(knots, cell)

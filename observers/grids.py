@@ -123,7 +123,8 @@ class FieldGrid:
             A file or an astropy Table. Positions with no unit are in degrees.
         """
         table = read_table(path, convention=_usual_headings)
-        coords, ids = table.coords(), None
+        coords = table.coords()
+        ids = None
         if table.has(*_ID_COLUMNS):
             ids = np.array(table.text(*_ID_COLUMNS), str)
             if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in ids):
@@ -157,6 +158,12 @@ class FieldGrid:
 
     def __repr__(self) -> str:
         return f"<FieldGrid of {len(self)} fields>"
+
+
+def unpadded_id(name: object) -> str:
+    """An ID without the zeros that pad it, as in ZTF's 000819."""
+    text = str(name)
+    return (text.lstrip("0") or "0") if text.isdigit() else text
 
 
 def _usual_headings(table: UserTable) -> tuple[str, ...]:

@@ -169,7 +169,8 @@ class GroundObserver(Observer, Almanac):
         rolls = as_quantity(rolls, u.deg, "rolls")
         if (rotator := self._rotator) is None:
             return rolls
-        start, duration = as_time(start, "start"), as_quantity(duration, u.s, "duration")
+        start = as_time(start, "start")
+        duration = as_quantity(duration, u.s, "duration")
 
         def best_at(times: Time) -> u.Quantity:
             angle_deg = rotator.angle_deg(Scene.of(self, coords, times, rolls))

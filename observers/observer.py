@@ -155,7 +155,8 @@ class Observer(Value, ABC):
         rule
             One constraint to apply alone, in place of all the `rules`.
         """
-        look, rolls_deg = unit_vectors(coords).reshape(-1, 3), None
+        look = unit_vectors(coords).reshape(-1, 3)
+        rolls_deg = None
         step_s = None if step is None else as_seconds(step, "step")
         if step_s is not None and not 1 <= step_s < np.inf:
             raise InputError(f"step must be a second or more, and finite, not {step}")

@@ -206,7 +206,9 @@ class SpiceOrbit(Orbit):
 
     def _coverage(self, spice: ModuleType) -> str:
         """The times that the kernels hold the target for, in words."""
-        body, ends_s, bodies = spice.bods2c(str(self.target)), [], set()
+        body = spice.bods2c(str(self.target))
+        ends_s = []
+        bodies = set()
         for index in range(spice.ktotal("SPK")):
             path = spice.kdata(index, "SPK")[0]
             bodies.update(spice.spkobj(path))

@@ -56,7 +56,8 @@ class Axis:
         from .._core.kinematics import axis_seconds
         from .moves import axis_entries
 
-        entries, angles = axis_entries(self), np.abs(as_quantity(angle, u.deg, "angle").value)
+        entries = axis_entries(self)
+        angles = np.abs(as_quantity(angle, u.deg, "angle").value)
         seconds = [axis_seconds(entries, 0, each) for each in np.ravel(angles)]
         return np.reshape(seconds, np.shape(angles)) * u.s
 

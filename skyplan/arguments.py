@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -15,6 +14,8 @@ from ._core.checks import positive_quantity
 from ._core.clock import from_clock, instant, to_clock
 from ._core.errors import InputError
 from ._core.quantities import is_date
+from ._core.types import Angle, Duration, Instant, PathLike
+from ._core.values import as_list
 from .blocks import Block, distinctly_named
 from .history import Observations
 from .history.failures import not_in_log
@@ -25,6 +26,12 @@ from .program import Program
 from .request import Request
 from .scoring.evaluation import as_target, event_time_of
 from .scoring.exposures import SLACK_S
+from .sky import SkyMap
+from .target import Target
+
+Searches = Observations | Plan | Iterable[Observations | Plan] | None
+#: Where telescopes point, by name.
+Pointing = Mapping[str, SkyCoord | tuple[SkyCoord, Angle]]
 
 
 class Arguments:
@@ -33,18 +40,18 @@ class Arguments:
     def __init__(
         self,
         programs: tuple[Program, ...],
-        target: Any,
-        event_time: Any,
-        start: Any,
-        observed: Any,
-        planned: Any = None,
+        target: Target | SkyMap | PathLike | None,
+        event_time: Instant | None,
+        start: Instant | None,
+        observed: Searches,
+        planned: Searches = None,
     ) -> None:
-        self.programs, self.target = programs, None if target is None else as_target(target)
+        self.programs = programs
+        self.target = None if target is None else as_target(target)
         if self.target is not None:
             event_time = event_time_of(self.target, event_time)
-            self.target = replace(
-                self.target, skymap=self.target.skymap.with_event_time(event_time)
-            )
+            skymap = self.target.skymap.with_event_time(event_time)
+            self.target = replace(self.target, skymap=skymap)
         elif event_time is None and start is None:
             raise InputError("with no sky map, give the time to plan from: --start, or start=")
         self.origin_s = (
@@ -56,10 +63,10 @@ class Arguments:
 
     def request(
         self,
-        delay: Any,
-        deadline: Any,
+        delay: Duration,
+        deadline: Duration | Instant,
         blocks: Iterable[Block],
-        pointing: Mapping[str, Any] | None,
+        pointing: Pointing | None,
         step_s: float | None,
     ) -> Request:
         blocks = (blocks,) if isinstance(blocks, Block | str) else tuple(blocks)
@@ -119,7 +126,7 @@ class Arguments:
             joined += each.observations if isinstance(each, Plan) else each
         return joined
 
-    def _pointing(self, given: Mapping[str, Any], event_time: Time) -> dict[str, Any]:
+    def _pointing(self, given: Pointing, event_time: Time) -> dict[str, tuple[float, float, float]]:
         observers = {program.observer.name: program.observer for program in self.programs}
         if isinstance(given, SkyCoord) and len(observers) == 1:
             given = dict.fromkeys(observers, given)
@@ -127,9 +134,8 @@ class Arguments:
             raise InputError('pointing takes a dict by observer, like {"ztf": SkyCoord(...)}')
         angles = {}
         for name, value in given.items():
-            coord, roll = (
-                value if isinstance(value, tuple | list) and len(value) == 2 else (value, None)
-            )
+            has_roll = isinstance(value, tuple | list) and len(value) == 2
+            coord, roll = value if has_roll else (value, None)
             if name not in observers:
                 raise InputError(
                     f"pointing names {name!r}, which is not one of {', '.join(observers)}"
@@ -141,8 +147,8 @@ class Arguments:
         return angles
 
 
-def _listed(given: Any, name: str) -> list[Plan | Observations]:
-    searches = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+def _listed(given: Searches, name: str) -> list[Plan | Observations]:
+    searches = list(given) if isinstance(given, Iterable) else as_list(given)
     if not all(isinstance(each, Plan | Observations) for each in searches):
         raise InputError(f"{name} takes a Plan or Observations; see Observations.read")
     return searches

@@ -15,6 +15,7 @@ from astropy.coordinates import SkyCoord
 
 from . import constraints as rules
 from ._core.checks import positive_quantity, whole_number
+from ._core.errors import InputError, SkyplanWarning
 from ._core.quantities import offline
 from ._core.types import Description, Duration, PathLike
 from ._core.values import Value
@@ -23,7 +24,7 @@ from ._io.given import Given
 from ._io.schema import Kind
 from ._io.tables import UserTable, read_table
 from ._io.tables.headings import BAND, EXPTIME, TARGET, TELESCOPE
-from .constraints import Constraint, InputError, SkyplanWarning
+from .constraints import Constraint
 from .constraints.base import as_constraints
 from .observers import specs  # noqa: F401 (tells the schema of constraints)
 

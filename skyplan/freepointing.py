@@ -55,7 +55,8 @@ def moved(request: Request, score: Score, count: int, control: Control) -> Expos
         if gain < 2e-4 * score.probability:
             break
 
-    angles, names = exposures.pointings.angles.copy(), exposures.pointings.names.copy()
+    angles = exposures.pointings.angles.copy()
+    names = exposures.pointings.names.copy()
     for field in fields:
         angles[field.rows], names[field.rows] = field.pointing.angles, field.pointing.names
     return replace(exposures, pointings=Pointings(angles, names))
@@ -65,7 +66,8 @@ def _free_fields(
     request: Request, source: Source, exposures: Exposures, found: Findings
 ) -> tuple[list[_Field], np.ndarray]:
     """The fields that may move, and the depths that all else gives: (groups, channels, points)."""
-    fields, free = [], np.zeros(len(found.row), bool)
+    fields = []
+    free = np.zeros(len(found.row), bool)
     shape = len(source.groups), len(source.channels)
     for program in request.programs:
         recipe = program.recipes[0]
@@ -182,7 +184,6 @@ def _allowed_roll(request: Request, program: Program, frame: np.ndarray) -> Poin
         observer, sky_coords(frame[np.newaxis, :, 0]), [""], request.event_time
     )
     _, east, north = frame[:, 2] @ nominal.frames[0]
-    turn_deg = np.clip(
-        np.degrees(np.arctan2(east, north)), *observer.roll_range.value * np.array([-1, 1])
-    )
+    most_deg = observer.roll_range.value
+    turn_deg = np.clip(np.degrees(np.arctan2(east, north)), -most_deg, most_deg)
     return replace(nominal, angles=nominal.angles + np.array([0, 0, turn_deg]))

@@ -176,7 +176,9 @@ class Program(Value):
         count = visits if isinstance(visits, int) else len(visits)
         if count > MOST_VISITS:
             raise InputError(f"{count} visits is over the limit of {MOST_VISITS}", path="visits")
-        if self.detections is not None and whole_number(self.detections, "detections") > count:
+        if self.detections is not None:
+            self._settle(detections=whole_number(self.detections, "detections"))
+        if (self.detections or 0) > count:
             raise InputError(
                 f"{self.detections} detections need as many visits, not {count}", path="detections"
             )
@@ -215,8 +217,8 @@ class Program(Value):
                     path="visits",
                 )
         if self.detections is not None:
-            recipes = [recipe._replace(detections=int(self.detections)) for recipe in recipes]
-        limits = dict.fromkeys(ExposureLimits(*setup[:3]) for setup in setups)
+            recipes = [recipe._replace(detections=self.detections) for recipe in recipes]
+        limits = dict.fromkeys(ExposureLimits(s.bands, s.shortest_s, s.longest_s) for s in setups)
         self._settle(setups=tuple(limits), recipes=tuple(recipes))
 
     def _listed(self, given: object, name: str) -> list[str]:

@@ -116,7 +116,7 @@ class Recipe(NamedTuple):
     def plain(self) -> bool:
         """Whether it is like visits a cadence apart, all of which must detect the source."""
         first, count = self.setups[0], len(self.setups)
-        timeless = first[5:] == Setup((), 0, 0)[5:]
+        timeless = (first.max_lag_s, first.opens_s, first.closes_s) == (inf, -inf, inf)
         return timeless and self == Recipe.repeating(first, count, self.setups[-1].min_lag_s)
 
     @property
@@ -145,10 +145,10 @@ class Recipe(NamedTuple):
 
 def checked_stack(stack: int | None, dither: Dither | None) -> dict[str, Any]:
     """The two arguments in their stored forms: a whole number, and a Quantity in degrees."""
-    if stack is not None and whole_number(stack, "stack") > MOST_FRAMES:
+    if stack is not None and (stack := whole_number(stack, "stack")) > MOST_FRAMES:
         raise InputError(f"a stack of {stack} is over the limit of {MOST_FRAMES}", path="stack")
     if dither is None:
-        return {"stack": stack and int(stack), "dither": None}
+        return {"stack": stack, "dither": None}
     if not _is_list(dither):
         return {"stack": stack, "dither": positive_quantity(dither, u.deg, "dither", zero=True)}
     pairs = [pair if _is_list(pair) else () for pair in dither]

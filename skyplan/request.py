@@ -113,12 +113,19 @@ class Request:
         last = self.past[self.past.rows_of(name)[-1:]]
         if name not in self.pointing:
             return last
-        text, free_s = np.array([""]), np.array([last.end_s.max(initial=self.start_s)])
-        where = Pointings(np.array([self.pointing[name]]), text)
-        # The filter is known only from an exposure.
-        band = last.band if len(last) else text
-        columns = np.array([name]), text, text, band, where, free_s, 0 * free_s, free_s * np.nan
-        return Exposures(self.observers, self.event_time, *columns)
+        blank = np.array([""])
+        return Exposures(
+            observers=self.observers,
+            event_time=self.event_time,
+            observer=np.array([name]),
+            program=blank,
+            target=blank,
+            band=last.band if len(last) else blank,  # The filter is known only from an exposure.
+            pointings=Pointings(np.array([self.pointing[name]]), blank),
+            start_s=np.array([last.end_s.max(initial=self.start_s)]),
+            length_s=np.zeros(1),
+            measured=np.full(1, np.nan),
+        )
 
     def moves_s(self, planned: Exposures) -> np.ndarray:
         """The move that leads to each planned exposure, the first from where its telescope was."""
@@ -143,7 +150,7 @@ class Request:
         exposures = planned + self.past
         return exposures, rules_of(exposures, self.programs, one_visit)
 
-    def time(self, seconds: Any) -> Time:
+    def time(self, seconds: float | np.ndarray) -> Time:
         return from_clock(self._origin_s + seconds)
 
     def seconds(self, time: Time) -> np.ndarray:

@@ -17,6 +17,7 @@ from ._core.errors import InputError
 from ._core.files import check_writable
 from ._core.quantities import as_seconds, offline
 from ._core.types import Angle, Duration, Instant, PathLike, QuantityLike
+from ._core.values import as_list
 from .arguments import Arguments
 from .blocks import Block
 from .history import Observations
@@ -218,8 +219,9 @@ class Scheduler:
 
 
 def _as_programs(given: Programs) -> tuple[Program, ...]:
-    listed: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
-    programs = tuple(Program(each) if isinstance(each, Observer) else each for each in listed)
+    programs = tuple(
+        Program(each) if isinstance(each, Observer) else each for each in as_list(given)
+    )
     if not programs or not all(isinstance(program, Program) for program in programs):
         raise InputError("a scheduler needs one or more programs, such as Program(uvex())")
     name, count = Counter(program.name for program in programs).most_common(1)[0]

@@ -14,6 +14,7 @@ from ._core.bands import closest_bands, is_anothers
 from ._core.checks import positive_quantity
 from ._core.errors import InputError
 from ._core.types import Duration
+from ._core.values import as_list
 from .observers.observer import Observer
 from .observers.photometry.dust import DustMap, dust_map
 from .sky import SkyMap, skymap_from
@@ -129,13 +130,10 @@ def target_from(description: Mapping[str, Any], folder: str | os.PathLike[str] =
     return Target(**values)
 
 
-def _as_groups(require: Any) -> tuple[tuple[str, ...], ...] | None:
-    def listed(value: Any) -> tuple[Any, ...]:
-        return tuple(value) if isinstance(value, list | tuple) else (value,)
-
+def _as_groups(require: object) -> tuple[tuple[str, ...], ...] | None:
     if require is None:
         return None
-    groups = tuple(map(listed, listed(require)))
+    groups = tuple(tuple(as_list(group)) for group in as_list(require))
     if not groups or not all(g and all(isinstance(name, str) for name in g) for g in groups):
         raise InputError(f'require takes names, such as ["NUV", "FUV"], not {require!r}')
     return groups

@@ -10,7 +10,6 @@ import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from ._core.types import PathLike
 from ._core.values import Value
 from ._io.tables import UserTable, read_table
 from ._io.tables.headings import BAND, DEPTH, FIELD
+from .observers.grids import unpadded_id
 from .observers.observer import Observer
 from .sky import SkyMap, healpix
 
@@ -46,7 +46,7 @@ class Templates(Value):
     def __post_init__(self) -> None:
         if self.fields is not None:
             fields = {
-                band: {_plain_id(name): float(depth) for name, depth in listed.items()}
+                band: {unpadded_id(name): float(depth) for name, depth in listed.items()}
                 for band, listed in self.fields.items()
             }
             self._settle(fields=fields)
@@ -97,7 +97,7 @@ class Templates(Value):
         if self.fields is None:
             return np.full(len(field_ids), np.inf)
         listed = {**self.fields.get("", {}), **self.fields.get(band, {})}
-        return np.array([listed.get(_plain_id(x), -np.inf) for x in field_ids.tolist()], float)
+        return np.array([listed.get(unpadded_id(x), -np.inf) for x in field_ids.tolist()], float)
 
     def covers(self, xyz: np.ndarray) -> np.ndarray:
         if self.sky is None:
@@ -118,19 +118,13 @@ class Templates(Value):
         return f"<Templates: {'a MOC' if self.fields is None else f'{count} references'}>"
 
 
-def templates_from(description: Any) -> Templates:
+def templates_from(description: str) -> Templates:
     """The inverse of `Templates.describe`. It raises ValueError or TypeError if that is damaged."""
     try:
         text = zlib.decompressobj().decompress(base64.b64decode(description), _MOST_BYTES)
     except zlib.error as error:
         raise ValueError(f"templates: {error}") from None
     return Templates(**json.loads(text))
-
-
-def _plain_id(name: object) -> str:
-    """An ID without the zeros that pad it, as in ZTF's 000819."""
-    text = str(name)
-    return (text.lstrip("0") or "0") if text.isdigit() else text
 
 
 def _fields_in(table: UserTable, observer: Observer) -> dict[str, dict[str, float]]:
@@ -147,7 +141,7 @@ def _fields_in(table: UserTable, observer: Observer) -> dict[str, dict[str, floa
         odd = [own[band] not in known and not is_anothers(band, observer.name) for band in bands]
         table.warn(f"{observer.name} has no such band, so that counts for nothing", np.array(odd))
     fields: dict[str, dict[str, float]] = {}
-    for name, band, depth in zip(map(_plain_id, names), bands, depths.round(3), strict=True):
+    for name, band, depth in zip(map(unpadded_id, names), bands, depths.round(3), strict=True):
         listed = fields.setdefault(own[band], {})
         # Several rows are parts of one field, such as its chips, and all of it is to count.
         listed[name] = min(depth, listed.get(name, np.inf))

@@ -125,7 +125,8 @@ class Footprint(ABC):
         columns = [np.empty(0, np.int32)]
         for batch in self._candidates(frames, tree):
             local = np.concatenate([tree.data.take(near, 0) @ frames[j] for j, near in batch])
-            inside, done = self._sees(local), 0
+            inside = self._sees(local)
+            done = 0
             for j, near in batch:
                 columns.append(np.sort(near[inside[done : done + len(near)]]))
                 counts[j + 1] = len(columns[-1])
@@ -146,7 +147,7 @@ class Footprint(ABC):
     def outlines(self, center: SkyCoord, roll: u.Quantity | None = None) -> list[SkyCoord]:
         """One closed ring of ICRS corners for each part; great circles join the corners."""
         rings = [np.concatenate([ring, ring[:1]]) for ring in self.rings()]
-        corners = sky_coords(_directions(np.concatenate(rings)) @ _one_attitude(center, roll).T)
+        corners = sky_coords(directions(np.concatenate(rings)) @ _one_attitude(center, roll).T)
         ends = np.cumsum([len(ring) for ring in rings])
         return [corners[end - len(ring) : end] for ring, end in zip(rings, ends, strict=True)]
 
@@ -194,7 +195,7 @@ def warn_off_centre(footprint: Footprint) -> None:
         return
     x_deg, y_deg = middle = (low + high) / 2
     if np.hypot(x_deg, y_deg) > np.hypot(*(high - middle)) / 2:
-        ra_deg, dec_deg = spherical_deg(_directions(middle[np.newaxis])[0])
+        ra_deg, dec_deg = spherical_deg(directions(middle[np.newaxis])[0])
         warnings.warn(
             f"the middle of the footprint lies {np.hypot(x_deg, y_deg):.2g} deg off the boresight; "
             f"to centre it, move it by ({0 - x_deg:.4g}, {0 - y_deg:.4g}) deg, or give its "
@@ -217,14 +218,14 @@ def _one_attitude(center: SkyCoord, roll: u.Quantity | None) -> np.ndarray:
     return attitude(*pointing_angles(center, roll))[0]
 
 
-def _directions(points_deg: np.ndarray) -> np.ndarray:
+def directions(points_deg: np.ndarray) -> np.ndarray:
     """Unit vectors in the instrument's frame of points in the tangent plane."""
     return normalized(np.insert(np.radians(points_deg), 0, 1, axis=1))
 
 
 def _solid_angle(ring_deg: np.ndarray) -> float:
     """Sum signed triangles that meet at the boresight (Van Oosterom & Strackee 1983)."""
-    a = _directions(ring_deg)
+    a = directions(ring_deg)
     b = np.roll(a, -1, axis=0)
     halves = np.arctan2(np.cross(a, b)[:, 0], 1 + a[:, 0] + b[:, 0] + np.vecdot(a, b))
     return abs(2 * halves.sum())

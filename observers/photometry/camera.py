@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..._core.bands import closest_bands
 from ..._core.checks import positive_quantity, store_positive, whole_number
 from ..._core.errors import InputError
-from ..._core.values import Value
+from ..._core.values import Value, as_list
 from ..._core.vectors import unit_vectors
 from ..glossary import with_parameters
 from .atmosphere import airmass, cosine
@@ -90,9 +90,8 @@ class Camera(Value):
     nominal_seeing: u.Quantity | None = None
 
     def __post_init__(self) -> None:
-        given = self.filters if isinstance(self.filters, list | tuple) else [self.filters]
         self._settle(
-            filters=tuple(f if isinstance(f, Filter) else Filter(f) for f in given),
+            filters=tuple(f if isinstance(f, Filter) else Filter(f) for f in as_list(self.filters)),
             pixel_scale=positive_quantity(self.pixel_scale, u.arcsec, "pixel_scale"),
             read_noise=as_number(self.read_noise, "read_noise", zero=True),
             dark_current=positive_quantity(self.dark_current, u.s**-1, "dark_current", zero=True),
@@ -180,7 +179,8 @@ class Camera(Value):
             pixels = self._noise_pixels(chosen, widening * path**0.6)
         else:
             sky = chosen.space_sky.toward(look, observer.sun(times))
-            transmitted, pixels = 1.0, self._noise_pixels(chosen)
+            transmitted = 1.0
+            pixels = self._noise_pixels(chosen)
 
         zero_point = self._zero_point(chosen, on_ground=hasattr(observer, "zenith"))
         per_pixel = zero_point * self.pixel_scale.value**2 * sky + self.dark_current.value

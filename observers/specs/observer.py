@@ -11,7 +11,7 @@ from typing import Any
 from ..._core.errors import InputError
 from ..._core.text import shown
 from ..._core.types import Description, PathLike
-from ..._core.values import _same as same
+from ..._core.values import same
 from ..._io.given import Given
 from ..._io.schema import Kind, Unwritable, file_name, read, word, write
 from ..._io.tables import without_naming
@@ -90,7 +90,8 @@ def read_observer(given: Given) -> Observer:
         given.table([*_PRESET_KEYS, *_GROUND.types, "orbit", "field_ids"])
         raise given.error(f"give a preset ({', '.join(PRESETS)}), a site or an orbit")
     base = _read_preset(given) if "preset" in table else None
-    kind = _kind(base) if base else _GROUND if "site" in table else _SPACE
+    on_ground = base.on_ground if base else "site" in table
+    kind = _GROUND if on_ground else _SPACE
     given.table([*(_PRESET_KEYS if base else ()), *kind.types, "field_ids"])
 
     covering = table.pop("fields") if given.value.get("fields") == "covering" else None

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from types import UnionType
 from typing import Any, NoReturn
 
 from ..._core.errors import InputError
-from ..._core.values import Value
+from ..._core.values import Value, as_list
 from ..._io.given import Given
 from ..._io.schema import Family, Kind, Unwritable
 from ...constraints import And, Constraint, Not, Or, SkyBackgroundConstraint
@@ -114,7 +115,9 @@ def without_opaque(subject: Observer | ConstraintsLike) -> tuple[Any, list[str]]
     return subject, dropped + left_out
 
 
-def _without(rules: tuple[Constraint, ...], unusable: Any) -> tuple[tuple[Any, ...], list[str]]:
+def _without(
+    rules: tuple[Constraint, ...], unusable: type | UnionType
+) -> tuple[tuple[Constraint, ...], list[str]]:
     if not any(_find(rule, unusable) for rule in rules):
         return rules, []
     parts = And(rules).parts
@@ -122,13 +125,12 @@ def _without(rules: tuple[Constraint, ...], unusable: Any) -> tuple[tuple[Any, .
     return kept, [str(part) for part in parts if _find(part, unusable)]
 
 
-def _find(value: Any, wanted: Any) -> list[Any]:
+def _find(value: object, wanted: type | UnionType) -> list[object]:
     """The instances of `wanted` anywhere in a constraint, footprint or camera."""
     if isinstance(value, wanted):
         return [value]
-    parts: Any
     if isinstance(value, And | Or | Mosaic):
-        parts = value.parts if isinstance(value.parts, tuple) else [value.parts]
+        parts = as_list(value.parts)
     elif isinstance(value, Not):
         parts = [value.part]
     else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
@@ -14,6 +14,7 @@ from astropy.coordinates import EarthLocation, SkyCoord
 
 from ..._core.errors import InputError
 from ..._core.quantities import as_quantity
+from ..._core.values import as_list
 from ..._io.given import Given
 from ..._io.schema import Family, Kind, existing_file, quantity_in, read, register, write
 from ..._io.tables import read_table
@@ -90,7 +91,7 @@ def _write_fields(grid: FieldGrid) -> dict[str, Any]:
     return {"type": "list", "ra": ra, "dec": dec, "ids": grid.ids.tolist()}
 
 
-def _saved(reader: Any) -> Kind:
+def _saved(reader: Callable[[str], object]) -> Kind:
     """The table ``{file = "..."}``."""
     return Kind(lambda file: reader(file), FILE)
 
@@ -149,7 +150,7 @@ def _check_chips(count: int, given: Given) -> None:
 def _chips(footprint: object) -> int:
     if not isinstance(footprint, Mosaic):
         return 1
-    parts = footprint.parts if isinstance(footprint.parts, tuple) else (footprint.parts,)
+    parts = as_list(footprint.parts)
     copies = 1 if footprint.offsets is None else len(footprint.offsets) // len(parts)
     return copies * sum(map(_chips, parts))
 

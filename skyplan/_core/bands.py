@@ -33,11 +33,11 @@ SURVEYS = {
     "atlas": Survey("atlas", "c o"),
     "goto": Survey("goto", "L R G B"),
     "uvot": Survey("uvot swift", "UVW2 UVM2 UVW1 u b v white"),
-    "galex": Survey("galex", "NUV FUV", False),
-    "ps1": Survey("ps1 ps panstarrs", "g r i z y w", False),
-    "sdss": Survey("sdss sloan", "u g r i z", False),
-    "bessell": Survey("bessell bessel johnson cousins standard", "U B V R I", False),
-    "2mass": Survey("2mass twomass", "J H K Ks", False),
+    "galex": Survey("galex", "NUV FUV", is_telescope=False),
+    "ps1": Survey("ps1 ps panstarrs", "g r i z y w", is_telescope=False),
+    "sdss": Survey("sdss sloan", "u g r i z", is_telescope=False),
+    "bessell": Survey("bessell bessel johnson cousins standard", "U B V R I", is_telescope=False),
+    "2mass": Survey("2mass twomass", "J H K Ks", is_telescope=False),
 }
 _SURVEY_OF = {prefix: name for name, each in SURVEYS.items() for prefix in each.prefixes.split()}
 

@@ -95,7 +95,7 @@ def _for_astropy(value: object) -> object:
         value = value.astimezone(dt.UTC)
     if isinstance(value, dt.date):
         value = value.isoformat()
-    return parse_date(value) or value if isinstance(value, str) else value
+    return (parse_date(value) or value) if isinstance(value, str) else value
 
 
 def is_date(value: object) -> bool:

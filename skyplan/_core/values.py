@@ -1,4 +1,4 @@
-"""Equality for frozen dataclasses that hold arrays, quantities and times."""
+"""Frozen dataclasses that hold arrays, quantities and times; and lists of any values."""
 
 from __future__ import annotations
 
@@ -25,13 +25,21 @@ class Value:
         if self is other or type(self) is not type(other):
             return self is other
         names = getattr(self, "__dataclass_fields__", ())
-        return all(_same(getattr(self, name), getattr(other, name)) for name in names)
+        return all(same(getattr(self, name), getattr(other, name)) for name in names)
 
     def __hash__(self) -> int:
         return hash(type(self))
 
 
-def _same(a: Any, b: Any) -> bool:
+def as_list(value: object) -> list[Any]:
+    """The members of a list or a tuple. One value stands for a list of one, and None for none."""
+    if isinstance(value, list | tuple):
+        return list(value)
+    return [] if value is None else [value]
+
+
+def same(a: Any, b: Any) -> bool:
+    """Whether two fields are equal, be they arrays, quantities or times."""
     if isinstance(a, Time) and isinstance(b, Time):
         a, b = to_clock(a), to_clock(b)
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):

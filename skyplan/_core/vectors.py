@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import erfa
 import numpy as np
 from astropy.coordinates import BaseCoordinateFrame, SkyCoord, UnitSphericalRepresentation
@@ -12,7 +10,7 @@ from .errors import InputError
 from .quantities import offline
 
 
-def as_coords(targets: Any) -> SkyCoord:
+def as_coords(targets: object) -> SkyCoord:
     """Convert a SkyCoord, a field grid, an astroplan target or a list of those to a SkyCoord."""
     if isinstance(targets, SkyCoord):
         return targets
@@ -29,9 +27,9 @@ def as_coords(targets: Any) -> SkyCoord:
     raise InputError(f"coords must be a SkyCoord or a list of them, not {type(targets).__name__}")
 
 
-def unit_vectors(coords: Any) -> np.ndarray:
-    """ICRS unit vectors of coordinates in any frame, with shape ``(*coords.shape, 3)``."""
-    coords = as_coords(coords)
+def unit_vectors(targets: object) -> np.ndarray:
+    """ICRS unit vectors of coordinates in any frame, with shape ``(*targets.shape, 3)``."""
+    coords = as_coords(targets)
     direction = coords.data.represent_as(UnitSphericalRepresentation)
     if coords.frame.name != "icrs":
         # Without its distance a nearby body keeps its direction instead of being seen from the

@@ -29,7 +29,7 @@ from cattrs import BaseConverter
 from .._core.clock import from_clock, to_clock
 from .._core.quantities import as_quantity, as_time, offline
 from .._core.text import parse_quantity, parse_unit
-from .._core.values import _same as same
+from .._core.values import same
 from .given import Given
 from .tables.naming import without_naming
 
@@ -283,7 +283,8 @@ def _quantity(given: Given) -> Any:
 
 
 def _listed_quantities(given: Given) -> u.Quantity:
-    count, units = itertools.count(), []
+    count = itertools.count()
+    units = []
 
     def numbers(item: Given) -> Any:
         if next(count) > _MOST_TEXTS:
@@ -329,7 +330,8 @@ def _write_time(value: Time) -> str | list[str]:
         return []
     times = from_clock(clock_s)
     # The fewest digits that give the same instants back.
-    for times.precision in (0, 3, 6, 9):
+    for precision in (0, 3, 6, 9):
+        times.precision = precision
         if np.array_equal(to_clock(Time(texts := times.isot, format="isot")), clock_s):
             break
     return np.asarray(texts).tolist()

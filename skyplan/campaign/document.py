@@ -26,7 +26,8 @@ _NAMED = ("observers", "bands", "exptime_min", "exptime_max")
 
 def read_document(path: PathLike) -> dict[str, Any]:
     """The settings in a campaign file, less its version."""
-    text, place = read_text(path, LIMIT_MB, windows=True), Given(None, os.fspath(path))
+    text = read_text(path, LIMIT_MB, windows=True)
+    place = Given(None, os.fspath(path))
     too_deep = place.error(f"it is nested over {MOST_LEVELS} levels deep; flatten it")
     if _LONG_KEY.search(text):
         raise too_deep

@@ -28,7 +28,8 @@ _TWILIGHTS = {"civil": "-6 deg", "nautical": "-12 deg", "astronomical": "-18 deg
 def limited(observer: Observer, values: Mapping[str, Given]) -> Observer:
     """The observer with each limit among `values` in place of its own of that kind."""
     for key in (key for key in POINTING_LIMITS if key in values):
-        limit, rules = _constraint(key, values[key]), as_constraints(observer.constraints)
+        limit = _constraint(key, values[key])
+        rules = as_constraints(observer.constraints)
         replaced = [rule for rule in rules if type(rule) is type(limit)]
         for rule in replaced:
             if isinstance(rule, AirmassConstraint) and isinstance(limit, AirmassConstraint):

@@ -9,7 +9,6 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from .._core import markup
 from ..solver.control import COMPILING, Progress
@@ -65,7 +64,7 @@ class Console:
     def holding_warnings(self) -> Iterator[None]:
         """Keep warnings until the input has proved good, so that an error stands alone."""
 
-        def hold(message: Any, category: Any, filename: str, lineno: int, *_: Any) -> None:
+        def hold(message: object, category: type, filename: str, lineno: int, *_: object) -> None:
             # Any other kind is for a developer, who needs to know where it came from.
             ours = category.__name__ == "SkyplanWarning"
             origin = "" if ours else f" ({category.__name__} at {filename}:{lineno})"

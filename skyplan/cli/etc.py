@@ -52,7 +52,8 @@ def run(args: Namespace, console: Console) -> int:
         raise InputError(f"--ra, --dec: {cause}") from None
     time, known = one_time(Given(args.time, "--time")), _knowns(args)
     campaign = options.campaign_from(args)
-    dust, lines = target_options_of(campaign).get("dust", "sfd"), []
+    dust = target_options_of(campaign).get("dust", "sfd")
+    lines = []
     for program in campaign.scheduler.programs:
         for band in program.bands:
             etc = ExposureTimeCalculator(program.observer, band, dust=dust)

@@ -87,7 +87,9 @@ def _cycle_visits(args: Namespace) -> None:
         )
     args.exptime_min = limits or None
     if len(set(bands)) > 1:
-        args.sequence, args.bandpass, args.visits = [",".join(bands)], None, None
+        args.sequence = [",".join(bands)]
+        args.bandpass = None
+        args.visits = None
     elif len(set(limits)) > 1:
         raise UsageError("--exptime-min: give one value, or one for each different --bandpass")
     else:

@@ -51,7 +51,8 @@ class Parser(argparse.ArgumentParser):
             if takes_one and not equals and words:
                 if words[-1].startswith("-") and not _NEGATIVE.match(words[-1]):
                     self.error(f"{flag} needs a value")
-                equals, value = "=", words.pop()
+                equals = "="
+                value = words.pop()
             if takes_one and equals:
                 if flag == "--distance" and words and _DISTANCE.fullmatch(words[-1]):
                     value += f",{words.pop()}"

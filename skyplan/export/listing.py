@@ -74,7 +74,8 @@ def as_text(columns: dict[str, list[str]]) -> bytes:
     padded = []
     for heading, cells in columns.items():
         cells = [heading, *(printable(cell) or "-" for cell in cells)]
-        width, side = max(map(len, cells)), "<" if heading in TEXT or "start" in heading else ">"
+        width = max(map(len, cells))
+        side = "<" if heading in TEXT or "start" in heading else ">"
         padded.append([f"{cell:{side}{width}}" for cell in cells])
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True)).encode()
 

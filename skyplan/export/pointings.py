@@ -42,7 +42,8 @@ def pointings(plan: Table, observers: Mapping[str, Observer]) -> list[Pointing]:
     table = table[table.text("action") == "observe"]
     if not len(table):
         return []
-    names, targets = table.text("observer").tolist(), table.text("target", default="")
+    names = table.text("observer").tolist()
+    targets = table.text("target", default="")
     if missing := set(names) - set(observers):
         raise InputError(f"the plan uses the observer {min(missing)!r}; add it to observers")
     coords = table.coords()

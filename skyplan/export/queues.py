@@ -158,7 +158,9 @@ def for_skyportal(planned: Timetable, sender: Sender) -> list[Queue]:
     """The body of ``POST /api/observation_plan/manual``."""
     sender.require("a SkyPortal plan", "allocation_id", "localization")
     allocation_id = whole_number(sender.allocation_id, "allocation_id")
-    request, name, field_ids = planned.request, planned.observer.name, _field_ids(planned)
+    request = planned.request
+    name = planned.observer.name
+    field_ids = _field_ids(planned)
     listed = in_whole_seconds(planned)
     if np.any(listed.length_s % 1):
         raise InputError(
@@ -173,7 +175,8 @@ def for_skyportal(planned: Timetable, sender: Sender) -> list[Queue]:
             stacklevel=2,
         )
     prefix = BAND_PREFIXES.get(name)
-    weights, overhead_s = np.nan_to_num(listed.rows["probability"]), listed.overhead_s
+    weights = np.nan_to_num(listed.rows["probability"])
+    overhead_s = listed.overhead_s
     observations = [
         {
             "planned_observation_id": row,
@@ -258,7 +261,8 @@ def _field_ids(planned: Timetable) -> list[int]:
 def _exposures(queued: Timetable) -> list[tuple[float, float, str, float]]:
     """The right ascension, declination, band and length of each."""
     coords = queued.rows["target_coord"]
-    ra, dec = (coords.ra.deg.round(7) % 360).tolist(), coords.dec.deg.round(7).tolist()
+    ra = (coords.ra.deg.round(7) % 360).tolist()
+    dec = coords.dec.deg.round(7).tolist()
     return list(zip(ra, dec, queued.bands, queued.length_s.round(6).tolist(), strict=True))
 
 

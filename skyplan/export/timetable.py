@@ -221,8 +221,11 @@ def _on_the_second(planned: Timetable) -> Timetable | None:
     planned one keeps every constraint, but one that may not be cut has to push its neighbours.
     These are all bounds on differences, so the linear program has a whole solution at once.
     """
-    request, count, tick_s = planned.request, len(planned), _tick_s(planned.request)
-    first_s, last_s = _ceil(planned.start_s - tick_s), _floor(planned.end_s - tick_s)
+    request = planned.request
+    count = len(planned)
+    tick_s = _tick_s(planned.request)
+    first_s = _ceil(planned.start_s - tick_s)
+    last_s = _floor(planned.end_s - tick_s)
     longest_s = _floor(planned.length_s)
     shortest_s = np.maximum(longest_s - MOST_CUT_S, _floor(_shortest_alike_s(planned)))
     names = np.array(planned.names)

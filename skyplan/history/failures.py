@@ -56,7 +56,8 @@ def _not_cancelled(planned: Observations, failures: Sequence[Failure], made_s: f
     start_s, look = to_clock(planned.start), unit_vectors(planned.coords)
     bands = [set(band.split(BAND_JOINER)) for band in planned.band.tolist()]
     is_past = start_s < made_s - 1
-    kept, unmatched = np.ones(len(planned), bool), []
+    kept = np.ones(len(planned), bool)
+    unmatched = []
     for failure in failures:
         match = kept & (planned.observer == failure.observer)
         if not match.any():

@@ -39,10 +39,12 @@ _STATUS = ("status", "obs_status", "outcome")
 _DONE = ("completed", "complete", "done", "observed", "ok", "good", "success", "successful")
 _YES, _NO = ("1", "true", "yes"), ("0", "false", "no")
 _TO_DO = ("planned", "pending", "scheduled", "queued")
-_FAILED = (
+#: These may also head a column of yes and no.
+_FAILURE_FLAGS = (
     *("failed", "failure", "fail", "aborted", "cancelled", "canceled", "skipped", "missed"),
-    *("bad", "rejected", "error", "clouded", "expired"),
+    *("bad", "rejected"),
 )
+_FAILED = (*_FAILURE_FLAGS, "error", "clouded", "expired")
 #: Degrees by which a pointing may seem to be below the horizon, for refraction and rounding.
 _HORIZON_SLACK_DEG = 1.0
 
@@ -102,7 +104,7 @@ def _by_outcome(table: UserTable) -> tuple[UserTable, UserTable]:
     valid = np.isin(status, _DONE + _TO_DO + _FAILED)
     table.require(valid, *_STATUS, problem="is not a known status; write completed or failed")
     # The outcome may be a column of yes and no instead, named for either answer.
-    failed = np.isin(status, _FAILED) | table.flags(*_FAILED[:8], "bad", "rejected", default=False)
+    failed = np.isin(status, _FAILED) | table.flags(*_FAILURE_FLAGS, default=False)
     failed |= ~table.flags(*_DONE, default=True)
     return table[np.isin(status, _DONE) & ~failed], table[failed]
 
@@ -139,8 +141,9 @@ def warn_of_the_impossible(table: UserTable, columns: Columns) -> None:
     for label, observer in columns["observers"].items():
         rows = columns["observer"] == label
         if isinstance(observer, GroundObserver) and rows.any():
-            _, first, which = np.unique(columns["start"][rows].mjd, True, True)
-            times = columns["start"][rows][first]
+            starts = columns["start"][rows]
+            _, first, which = np.unique(starts.mjd, return_index=True, return_inverse=True)
+            times = starts[first]
             zenith = observer.zenith(times)
             zenith_deg = separation_deg(unit_vectors(columns["coords"][rows]), zenith[which])
             below[rows] = zenith_deg > 90 + _HORIZON_SLACK_DEG
@@ -170,7 +173,8 @@ def read_log(table: UserTable, known: Mapping[str, Observer]) -> Columns:
     if np.any(neither := np.isnan(duration_s) & np.isnan(depth)):
         where = table.where(int(neither.argmax()))
         raise InputError(f"{where} has no exptime or depth; add one, or {table.naming('exptime')}")
-    bands, labels = table.text(*BAND, default=""), _telescope_labels(table, known)
+    bands = table.text(*BAND, default="")
+    labels = _telescope_labels(table, known)
     observers = _observers(table, labels, known)
     columns = _exposures(table, labels, observers, bands, duration_s)
     coords = _positions(table, labels, observers, to_clock(columns["start"]))
@@ -206,7 +210,8 @@ def _with_exptime(table: UserTable) -> UserTable:
 
 def _in_known_bands(table: UserTable, known: Mapping[str, Observer]) -> UserTable:
     """Leave out the few rows that other programs made in filters that the observer lacks."""
-    bands, labels = table.text(*BAND, default=""), _telescope_labels(table, known)
+    bands = table.text(*BAND, default="")
+    labels = _telescope_labels(table, known)
     lacking = np.zeros(len(table), bool)
     for label, observer in _observers(table, labels, known).items():
         for band in filter(None, np.unique(bands[labels == label]).tolist()):
@@ -231,7 +236,8 @@ def _starts(table: UserTable, observers: Mapping[str, Observer]) -> Time:
 def _observers(
     table: UserTable, labels: np.ndarray, known: Mapping[str, Observer]
 ) -> dict[str, Observer]:
-    distinct, observers = np.unique(labels).tolist(), {}
+    distinct = np.unique(labels).tolist()
+    observers = {}
     for label in distinct:
         observer = find(label, known)
         if observer is None and len(known) == len(distinct) == 1:
@@ -257,7 +263,8 @@ def _exposures(
     table.require(~wrong, *EXPTIME, problem="is not a positive time; correct or remove the row")
     roll_deg = table.quantity(*ROLL, unit=u.deg, default=np.nan).value
     table.require(~(np.abs(roll_deg) > 360), *ROLL, problem="is not a roll; empty it if unknown")
-    pairs, spelled = list(zip(labels.tolist(), bands.tolist(), strict=True)), {}
+    pairs = list(zip(labels.tolist(), bands.tolist(), strict=True))
+    spelled = {}
     for row, pair in enumerate(pairs):
         if pair not in spelled:
             with errors_of(table.where(row)):
@@ -290,7 +297,8 @@ def _positions(
     if placed.any():
         coords = table[placed].coords()
         ra[placed], dec[placed] = coords.ra.deg, coords.dec.deg
-    look, ids = unit_vectors(SkyCoord(ra, dec, unit="deg")), table.text(*FIELD, default="")
+    look = unit_vectors(SkyCoord(ra, dec, unit="deg"))
+    ids = table.text(*FIELD, default="")
     # The position in a chip's row is that of the chip.
     at_field = ~placed | by_chip
     elsewhere = np.zeros(len(table), bool)
@@ -335,7 +343,8 @@ def own_names(columns: Columns) -> Columns:
 
 def _merged(table: UserTable, columns: Columns) -> Columns:
     """Make one exposure, at their median depth, of the rows that its chips have."""
-    coords, start_ms = columns["coords"], np.round(1e3 * to_clock(columns["start"]))
+    coords = columns["coords"]
+    start_ms = np.round(1e3 * to_clock(columns["start"]))
     keys = [columns[name] for name in ("observer", "band", "duration_s")]
     keys += [start_ms, coords.ra.deg, coords.dec.deg]
     groups: dict[tuple[Any, ...], list[int]] = {}

@@ -12,9 +12,11 @@ from astropy.coordinates import SkyCoord
 
 from .._core.bands import is_anothers, survey_of
 from .._core.errors import InputError
+from .._core.values import as_list
 from .._core.vectors import separation_deg, unit_vectors
 from .._io.tables.headings import key
 from ..observers import Observer
+from ..observers.grids import unpadded_id
 from ..observers.presets import PRESETS
 from ..recipe import BAND_JOINER
 
@@ -32,8 +34,7 @@ def by_label(given: Observers | None) -> dict[str, Observer]:
     """Turn an observer, a preset's name, or a list or mapping of them into a mapping."""
     if isinstance(given, Mapping):
         return {str(label): _as_observer(value) for label, value in given.items()}
-    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    return {observer.name: observer for observer in map(_as_observer, listed)}
+    return {observer.name: observer for observer in map(_as_observer, as_list(given))}
 
 
 def _as_observer(value: object) -> Observer:
@@ -77,13 +78,9 @@ def grid_rows(observer: Observer, ids: np.ndarray) -> np.ndarray:
         return np.full(len(ids), -1)
     own = observer.fields.ids.astype(str).tolist()
     # Numbers may be padded with zeros on either side, as ZTF's are. An exact match comes first.
-    rows = {_unpadded(name): row for row, name in enumerate(own)}
+    rows = {unpadded_id(name): row for row, name in enumerate(own)}
     rows |= {name: row for row, name in enumerate(own)}
-    return np.array([rows.get(name, rows.get(_unpadded(name), -1)) for name in ids.tolist()], int)
-
-
-def _unpadded(name: str) -> str:
-    return name.lstrip("0") or "0" if name.isdigit() else name
+    return np.array([rows.get(name, rows.get(unpadded_id(name), -1)) for name in ids.tolist()], int)
 
 
 def fields_holding(observer: Observer, chips: np.ndarray, exposure: np.ndarray) -> np.ndarray:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
+from ..observers import GroundObserver
 from ..program import Program
 from ..request import Request
 from ..scoring.exposures import Exposures
@@ -39,10 +38,8 @@ def _about(request: Request, program: Program, mine: Exposures) -> Iterator[str]
         )
     if over := lapsed(recipe, request.opens_s(program)):
         yield f"the first {over} of the recipe's visits are left out, as their windows are over"
-    if len(mine) and hasattr(observer, "sun_altaz"):
-        by_day = (
-            observer.sun_altaz(mine.time(np.array([mine.start_s, mine.end_s]))).alt.deg.max(axis=0)
-            > 0
-        )
+    if len(mine) and isinstance(observer, GroundObserver):
+        ends = mine.time([mine.start_s, mine.end_s])
+        by_day = observer.sun_altaz(ends).alt.deg.max(axis=0) > 0
         if by_day.any():
             yield f"{by_day.sum()} exposures are planned by day; add an AtNightConstraint"

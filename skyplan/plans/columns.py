@@ -18,7 +18,9 @@ ON_THE_MAP = {"probability": 1e-4, "detection_probability": 1e-4, "distance": 0.
 SLEW_S, PLACE_KM = 0.01, 2.0
 
 
-def forged_columns(table: QTable, request: Request, source: Source | None = None) -> Iterator[str]:
+def inconsistent_columns(
+    table: QTable, request: Request, source: Source | None = None
+) -> Iterator[str]:
     """Without a source, all but the columns that need the sky map."""
     target = table.meta["args"]["target"]
     dust = target and target["dust"]
@@ -27,22 +29,12 @@ def forged_columns(table: QTable, request: Request, source: Source | None = None
     tolerances = dict(ON_THE_MAP if source else TOLERANCES)
     if target and not dust:  # The dust map was a function.
         tolerances.pop("dust", None)
-    wrong = {
-        name: ~np.isclose(
-            plain(given[name], FIGURES[name][0]),
-            plain(wanted[name], FIGURES[name][0]),
-            1e-3,
-            most,
-            True,
-        )
-        for name, most in tolerances.items()
-    }
-    places = [
-        [plain(x, u.km) for x in rows["observer_location"].geocentric] for rows in (given, wanted)
-    ]
-    wrong["observer_location"] = ~(
-        np.linalg.norm(np.diff(np.array(places), axis=0)[0], axis=0) <= PLACE_KM
-    )
+    wrong = {}
+    for name, most in tolerances.items():
+        stated, derived = (plain(rows[name], FIGURES[name][0]) for rows in (given, wanted))
+        wrong[name] = ~np.isclose(stated, derived, rtol=1e-3, atol=most, equal_nan=True)
+    apart_km = np.linalg.norm(_place_km(given) - _place_km(wanted), axis=0)
+    wrong["observer_location"] = ~(apart_km <= PLACE_KM)
     for name, rows in wrong.items():
         if rows.any():
             yield f"{name} is not what its row gives {_where(given, rows)}"
@@ -61,9 +53,12 @@ def forged_columns(table: QTable, request: Request, source: Source | None = None
 
 def _sorted(table: QTable, action: str, request: Request) -> QTable:
     rows = table[table["action"] == action]
-    return rows[
-        np.lexsort((request.seconds(rows["start_time"]), np.asarray(rows["observer"], str)))
-    ]
+    start_s = request.seconds(rows["start_time"])
+    return rows[np.lexsort((start_s, np.asarray(rows["observer"], str)))]
+
+
+def _place_km(rows: QTable) -> np.ndarray:
+    return np.array([plain(axis, u.km) for axis in rows["observer_location"].geocentric])
 
 
 def _where(rows: QTable, wrong: np.ndarray) -> str:

@@ -20,6 +20,7 @@ from ..scoring.exposures import Exposures
 from ..scoring.pointings import Pointings
 from ..scoring.source import Source
 from ..sky import Samples
+from ..sky.samples import equally_likely
 from .plan import Plan, request_of, skymap_of
 
 #: Equally likely positions that stand for the map.
@@ -40,7 +41,9 @@ def what_blocks(plan: Plan) -> list[str]:
     """For each program of a plan, how much of the map it can see, and what blocks the rest."""
     if (skymap := skymap_of(plan)) is None:
         return []
-    request, samples, lines = request_of(plan), skymap.samples(10 * POSITIONS), []
+    request = request_of(plan)
+    samples = skymap.samples(10 * POSITIONS)
+    lines = []
     for program in request.programs:
         blocked, parts = _obstacles(request, program, samples)
         seen = f"{1 - blocked:.0%} of the probability is observable at some time"
@@ -81,9 +84,8 @@ def why_empty(compiled: Compiled) -> str:
 
 def _obstacles(request: Request, program: Program, samples: Samples) -> tuple[float, list[str]]:
     """The share of the probability that a program can never see, and what blocks it."""
-    held = np.cumsum(samples.probability)
-    picks = np.searchsorted(held, held[-1] * (np.arange(POSITIONS) + 0.5) / POSITIONS)
-    where = Pointings.nominal(program.observer, samples[picks].coords, picks, request.event_time)
+    picks = equally_likely(samples, POSITIONS)
+    where = Pointings.nominal(program.observer, picks.coords, [""] * POSITIONS, request.event_time)
     blocked, culprits = _blocked(request, program, without_opaque(program.viewer)[0], where)
     parts = [
         f"'{rule}' blocks {share:.0%} of the probability"
@@ -94,13 +96,14 @@ def _obstacles(request: Request, program: Program, samples: Samples) -> tuple[fl
         parts.append(
             "its constraints never all hold at once" + f" for {blocked:.0%} of it" * (blocked < 1)
         )
-    parts += _without_templates(program, samples.xyz[picks])
+    parts += _without_templates(program, picks.xyz)
     return blocked, parts + _worst_window(request, program, where, blocked)
 
 
 def _worst_window(request: Request, program: Program, where: Pointings, always: float) -> list[str]:
     """The window of a recipe that blocks the most, if that is more than is `always` blocked."""
-    viewer, spans = without_opaque(program.viewer)[0], {}
+    viewer = without_opaque(program.viewer)[0]
+    spans = {}
     for setup in program.recipes[0].setups:
         opens_s = max(setup.opens_s, request.opens_s(program))
         closes_s = min(setup.closes_s, request.deadline_s)
@@ -131,11 +134,9 @@ def _worst_window(request: Request, program: Program, where: Pointings, always: 
 
 def _without_templates(program: Program, xyz: np.ndarray) -> list[str]:
     """The share of some equally likely positions that no reference image comes near."""
-    templates, grid, footprint = (
-        program.templates,
-        program.observer.fields,
-        program.observer.footprint,
-    )
+    templates = program.templates
+    grid = program.observer.fields
+    footprint = program.observer.footprint
     if templates is None:
         return []
     known = templates.covers(xyz)
@@ -181,7 +182,9 @@ def unscheduled(compiled: Compiled, exposures: Exposures) -> dict[str, str]:
     """The reason for each point target that is neither in the plan nor done already."""
     request, batches = compiled.request, compiled.batches
     possible = {int(i) for batch in batches if batch.block is not None for i in batch.block}
-    taken, reasons, explained = set(exposures.target.tolist()), {}, 0
+    taken = set(exposures.target.tolist())
+    reasons = {}
+    explained = 0
     for index, block in enumerate(request.blocks):
         if block.name in taken or not progress_of(request, block)[0]:
             continue

@@ -12,7 +12,7 @@ from .._core.errors import InputError, SkyplanWarning
 from ..scoring.resolution import Resolution
 from ..scoring.score import Score, channels_of
 from ..scoring.source import Source
-from .columns import forged_columns
+from .columns import inconsistent_columns
 from .plan import Plan, record_of, request_of
 from .table import objective_of, planned_in
 from .validation import InvalidPlanError
@@ -91,7 +91,7 @@ def check_plan(path: str | os.PathLike[str]) -> Report:
     elif not math.isclose(chance, plan.probability, abs_tol=TOLERANCE):
         found.append(f"probability is {plan.probability:.6g}, but the rows give {chance:.6g}")
     elif source is not None:
-        found += forged_columns(plan.table, request, source)
+        found += inconsistent_columns(plan.table, request, source)
     if meta["bound_scope"] == "all fields" and plan.objective > plan.bound * (1 + 1e-9):
         found.append(f"best_bound is {plan.bound:.6g}, which the plan itself beats")
     return Report(tuple(found), objective, tuple(notes))

@@ -57,24 +57,16 @@ def _timing_lines(plan: Plan, half_life: str | None) -> list[str]:
     added, length_s = plain(rows["detection_probability"]), plain(rows["duration"], u.s)
     if not added.sum() > 0:
         return []
-    end_h = (
-        to_clock(rows["start_time"])
-        - instant(plan.table.meta["args"]["event_time"], "event_time")
-        + length_s
-    ) / 3600
+    event_s = instant(plan.table.meta["args"]["event_time"], "event_time")
+    end_h = (to_clock(rows["start_time"]) - event_s + length_s) / 3600
     order = np.argsort(end_h)
-    half, most = end_h[order][
-        np.searchsorted(np.cumsum(added[order]), added.sum() * np.array([0.5, 0.9]))
-    ]
+    reached = np.searchsorted(np.cumsum(added[order]), added.sum() * np.array([0.5, 0.9]))
+    half, most = end_h[order][reached]
     lines = [
         f"    half is complete {half:.2f} h after the event, and nine tenths after {most:.2f} h"
     ]
     # Each field's frames take their exposures and their share of the slews.
-    busy_s = (
-        length_s
-        * plan.table["duration"].sum().to_value(u.s)
-        / plan.exposures["duration"].sum().to_value(u.s)
-    )
+    busy_s = length_s * float(plan.table["duration"].sum() / plan.exposures["duration"].sum())
     field = _fields(rows)
     gain, cost_s = np.bincount(field, added), np.bincount(field, busy_s)
     if cost_s.sum() > 3600:

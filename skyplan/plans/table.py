@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from astropy import units as u
 from astropy.coordinates import EarthLocation, SkyCoord
-from astropy.table import MaskedColumn, QTable
+from astropy.table import Column, MaskedColumn, QTable
 from astropy.time import Time
 from astropy.utils.masked import Masked
 
 from .._core.quantities import offline
 from ..model.points import priority_of_points
-from ..observers.photometry import dust_map
+from ..observers.photometry.dust import DustMap, dust_map
 from ..request import Request
 from ..scoring.depth import five_points, rates_at_ends
 from ..scoring.exposures import Exposures, bands_in, nearest_rolls
@@ -42,7 +40,8 @@ def tabulate(
     request: Request, exposures: Exposures, source: Source | None, dust: str | None = None
 ) -> tuple[QTable, Score | None]:
     """The table of exposures that are in order of time, and their score after the past's."""
-    figures, score = {name: np.full(len(exposures), np.nan) for name in FIGURES}, None
+    figures = {name: np.full(len(exposures), np.nan) for name in FIGURES}
+    score = None
     _add_depths(figures, request, exposures, dust or (source.target.dust if source else "sfd"))
     if source is not None:
         _add_map_figures(figures, exposures, source)
@@ -64,9 +63,10 @@ def tabulate(
     moved = np.flatnonzero(after_s > 1e-6)
     start_s = np.append(exposures.start_s, exposures.end_s[moved])
     order = np.argsort(start_s, kind="stable")
-    row, slew = np.append(np.arange(len(exposures)), moved)[order], order >= len(exposures)
+    row = np.append(np.arange(len(exposures)), moved)[order]
+    slew = order >= len(exposures)
 
-    def masked(values: np.ndarray, unit: u.UnitBase) -> Any:
+    def masked(values: np.ndarray, unit: u.UnitBase) -> Masked:
         blank = slew | np.isnan(values[row])
         return Masked(np.where(blank, 0, values[row]) * unit, mask=blank)
 
@@ -104,7 +104,9 @@ def objective_of(request: Request, exposures: Exposures, score: Score | None) ->
     return points + (0.0 if score is None else score.source.target.priority * score.discounted)
 
 
-def _add_depths(figures: dict, request: Request, exposures: Exposures, dust: Any) -> None:
+def _add_depths(
+    figures: dict[str, np.ndarray], request: Request, exposures: Exposures, dust: str | DustMap
+) -> None:
     for program in request.programs:
         mine, camera = exposures.program == program.name, program.observer.camera
         for label in np.unique(exposures.band[mine]) if camera else ():
@@ -114,22 +116,20 @@ def _add_depths(figures: dict, request: Request, exposures: Exposures, dust: Any
             limit = rates.limiting_magnitude(exposures.length_s[rows], program.snr)
             figures["limiting_magnitude"][rows] = limit.min(axis=0)
             figures["sky"][rows] = rates.sky_mag.min(axis=0)
-            reddening = dust_map(dust)(
-                five_points(program.observer, exposures.pointings.frames[rows])
-            )
-            figures["dust"][rows] = camera_of(program.observer).extinction(
-                channel.band, np.median(reddening, axis=0)
-            )
+            points = five_points(program.observer, exposures.pointings.frames[rows])
+            reddening = np.median(dust_map(dust)(points), axis=0)
+            figures["dust"][rows] = camera_of(program.observer).extinction(channel.band, reddening)
 
 
-def _add_map_figures(figures: dict, exposures: Exposures, source: Source) -> None:
+def _add_map_figures(figures: dict[str, np.ndarray], exposures: Exposures, source: Source) -> None:
     samples, on_map = source.samples, exposures.target == ""
     known = np.isfinite(samples.distance_mpc)
     terms = np.ones(len(known)), known, np.where(known, samples.distance_mpc, 0)
     weights = samples.probability[:, None] * np.column_stack(terms)
     for name in np.unique(exposures.observer[on_map]):
         rows = np.flatnonzero((exposures.observer == name) & on_map)
-        _, first, which = np.unique(exposures.pointings.angles[rows], True, True, axis=0)
+        angles = exposures.pointings.angles[rows]
+        _, first, which = np.unique(angles, return_index=True, return_inverse=True, axis=0)
         sums = source.cover(exposures.observers[name], exposures.pointings[rows[first]]) @ weights
         inside, with_distance, moment = sums[which].T
         figures["probability"][rows] = inside
@@ -159,20 +159,22 @@ def planned_in(table: QTable, request: Request) -> Exposures:
         np.asarray(np.ma.filled(rows[name], ""), str)
         for name in ("observer", "program", "target", "bandpass", "field_id")
     )
-    columns = (
-        observer,
-        program,
-        target,
-        band,
-        Pointings(angles, names),
-        start_s,
-        plain(rows["duration"], u.s),
+    planned = Exposures(
+        observers=request.observers,
+        event_time=request.event_time,
+        observer=observer,
+        program=program,
+        target=target,
+        band=band,
+        pointings=Pointings(angles, names),
+        start_s=start_s,
+        length_s=plain(rows["duration"], u.s),
+        measured=np.full(len(rows), np.nan),
     )
-    planned = Exposures(request.observers, request.event_time, *columns, np.full(len(rows), np.nan))
     return nearest_rolls(planned)[np.argsort(start_s, kind="stable")]
 
 
-def plain(column: Any, unit: Any = None) -> np.ndarray:
+def plain(column: u.Quantity | Column, unit: u.UnitBase | None = None) -> np.ndarray:
     """A column as floats, with NaN where it is masked."""
     values = column if unit is None else column.to_value(unit)
     return np.array(values.filled(np.nan) if hasattr(values, "filled") else values, float)

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 from astropy.table import QTable
+from numpy.typing import ArrayLike
 
 from .._core.errors import InputError, SkyplanWarning
 from .._core.vectors import unit_vectors
 from ..model.candidates import windows_of
 from ..model.points import progress_of, setup_for
-from ..observers.observer import Observer
+from ..observers import GroundObserver, Observer
 from ..observers.specs import without_opaque
 from ..program import Program
 from ..request import Request
@@ -23,7 +24,7 @@ from ..scoring.exposures import SLACK_S, Exposures
 from ..scoring.matching import Matcher
 from ..scoring.pointings import SAME_FIELD, Pointings, field_places
 from ..scoring.score import Rule
-from .columns import forged_columns
+from .columns import inconsistent_columns
 from .table import plain, planned_in
 
 #: Constraints are evaluated at both ends of each exposure, and at least this often in between.
@@ -31,7 +32,7 @@ STEP_S = 60.0
 SLACK_DEG = 1e-3
 
 #: What is wrong, and which of some exposures it is wrong with.
-Finding = tuple[str, Exposures, Any]
+Finding = tuple[str, Exposures, ArrayLike]
 
 
 class InvalidPlanError(InputError):
@@ -63,7 +64,7 @@ def violations(table: QTable, request: Request, *, timing_only: bool = False) ->
             when = request.time(first.start_s[0]).isot
             more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
             lines.append(f"{first.program[0]}: {problem} (the exposure at {when}{more})")
-    return lines if lines or timing_only else list(forged_columns(table, request))
+    return lines if lines or timing_only else list(inconsistent_columns(table, request))
 
 
 def _malformed(table: QTable, request: Request) -> Iterator[str]:
@@ -107,40 +108,30 @@ def _checkable(request: Request) -> Request:
 def _timelines(request: Request, planned: Exposures, table: QTable) -> Iterator[Finding]:
     """Each telescope does one thing at a time, and each program keeps to its allocation."""
     moves_s, rows = request.moves_s(planned), table[table["action"] == "observe"]
-    rolls = plain(rows["roll"], u.deg)[
-        np.argsort(request.seconds(rows["start_time"]), kind="stable")
-    ]
+    order = np.argsort(request.seconds(rows["start_time"]), kind="stable")
+    rolls = plain(rows["roll"], u.deg)[order]
     for name in np.unique(planned.observer):
-        own, observer, origin = planned.rows_of(name), request.observers[name], request.origin(name)
+        own = planned.rows_of(name)
+        observer = request.observers[name]
+        origin = request.origin(name)
         mine, move_s = planned[own], moves_s[own]
         free_s = np.append(origin.end_s.max(initial=-np.inf), mine.end_s[:-1])
-        yield (
-            "no time to slew, read out or change filter",
-            mine,
-            mine.start_s < free_s + move_s - SLACK_S,
-        )
+        too_soon = mine.start_s < free_s + move_s - SLACK_S
+        yield "no time to slew, read out or change filter", mine, too_soon
         ends = mine.time(np.array([mine.start_s, mine.end_s]))
-        in_range = observer.rotator_allows(mine.pointings.coords, rolls[own] * u.deg, ends).all(
-            axis=0
-        )
-        yield "the rotator is past its limit", mine, ~in_range
-        if observer.filters_per_night and hasattr(observer, "site"):
+        in_range = observer.rotator_allows(mine.pointings.coords, rolls[own] * u.deg, ends)
+        yield "the rotator is past its limit", mine, ~in_range.all(axis=0)
+        if (most := observer.filters_per_night) and isinstance(observer, GroundObserver):
             night = np.floor(ends[0].mjd + observer.site.lon.deg / 360 - 0.5)
             used = np.array([len(set(mine.band[night == each])) for each in night])
-            yield (
-                f"over {observer.filters_per_night} filters in a night",
-                mine,
-                used > observer.filters_per_night,
-            )
+            yield f"over {most} filters in a night", mine, used > most
         # A telescope that is only said to point somewhere gets there at nobody's expense.
         move_s[0] *= name not in request.pointing
         for program in request.programs:
-            spent_s = np.cumsum((mine.length_s + move_s) * (its := mine.program == program.name))
-            yield (
-                "over its allocation",
-                mine,
-                its & (spent_s > request.allowance_s(program) + SLACK_S),
-            )
+            its = mine.program == program.name
+            spent_s = np.cumsum((mine.length_s + move_s) * its)
+            over = its & (spent_s > request.allowance_s(program) + SLACK_S)
+            yield "over its allocation", mine, over
 
 
 def _program(request: Request, program: Program, mine: Exposures) -> Iterator[Finding]:
@@ -172,13 +163,13 @@ def _constraints(
         broken |= wrong
         yield f"breaks '{rule}'", mine, wrong
     # Segments find what is too brief for those samples, to their own second.
-    _, first, field = np.unique(mine.pointings.angles, True, True, axis=0)
+    _, first, field = np.unique(
+        mine.pointings.angles, return_index=True, return_inverse=True, axis=0
+    )
     windows = windows_of(request, program, viewer, mine.pointings[first])
     opens_s, closes_s = np.moveaxis(windows[field], 2, 0)
-    inside = ((opens_s <= mine.start_s[:, None] + 1) & (closes_s >= mine.end_s[:, None] - 1)).any(
-        axis=1
-    )
-    yield "breaks a constraint for a moment", mine, ~broken & ~inside
+    inside = (opens_s <= mine.start_s[:, None] + 1) & (closes_s >= mine.end_s[:, None] - 1)
+    yield "breaks a constraint for a moment", mine, ~broken & ~inside.any(axis=1)
 
 
 def _fields(request: Request, program: Program, planned: Exposures) -> Iterator[Finding]:
@@ -202,18 +193,16 @@ def _fields(request: Request, program: Program, planned: Exposures) -> Iterator[
         stray = np.isnan(shortest_s[own])
         yield f"field does not get {recipe}", planned[own], stray
         if recipe.plain:
-            shortest_s[own], longest_s[own] = (
-                recipe.setups[0].shortest_s,
-                recipe.setups[0].longest_s,
-            )
+            shortest_s[own] = recipe.setups[0].shortest_s
+            longest_s[own] = recipe.setups[0].longest_s
         yield "exposure too short", planned[own], planned.length_s[own] < shortest_s[own] - SLACK_S
         yield "exposure too long", planned[own], planned.length_s[own] > longest_s[own] + SLACK_S
         # A dithered frame that belongs to no visit has no centre to compare with the grid.
-        if not len(own := own[~stray] if recipe.dithered else own):
-            continue
-        yield from _grid(
-            request, observer, planned[own], Pointings(centres[own], planned.pointings.names[own])
-        )
+        if recipe.dithered:
+            own = own[~stray]
+        if len(own):
+            fields = Pointings(centres[own], planned.pointings.names[own])
+            yield from _grid(request, observer, planned[own], fields)
 
 
 def _grid(
@@ -231,11 +220,8 @@ def _grid(
     named = np.array([by_name.get(name, -1) for name in centres.names.tolist()])
     places = field_places(observer, centres.frames) - field_places(observer, grid.frames[named])
     right = (named >= 0) & (np.linalg.norm(places[:, :3], axis=1) <= SAME_FIELD)
-    yield (
-        "not the field that its field_id names",
-        mine,
-        ~right & ((centres.names != "") | (not observer.free_pointing)),
-    )
+    needs_id = (centres.names != "") | (not observer.free_pointing)
+    yield "not the field that its field_id names", mine, needs_id & ~right
 
 
 def _point_targets(request: Request, program: Program, mine: Exposures) -> Iterator[Finding]:
@@ -243,19 +229,17 @@ def _point_targets(request: Request, program: Program, mine: Exposures) -> Itera
     yield "not one of the point targets", mine, ~np.isin(mine.target, list(blocks))
     for name in sorted(blocks.keys() & set(mine.target.tolist())):
         block, own = blocks[name], mine[mine.target == name]
-        setup, (visits, ended_s) = setup_for(block, program), progress_of(request, block)
+        setup = setup_for(block, program)
+        visits, ended_s = progress_of(request, block)
         apart = np.linalg.norm(own.pointings.frames[..., 0] - unit_vectors(block.coord), axis=1)
         earliest_s = np.append(ended_s, own.end_s[:-1]) + block.cadence.value
         yield f"{name} has the wrong observer or band", own, own.band != (setup and setup.label)
         yield f"{name} is not pointed at", own, np.degrees(apart) > SLACK_DEG
-        yield (
-            f"{name} has the wrong exposure",
-            own,
-            abs(own.length_s - block.exptime.value) > SLACK_S,
-        )
+        error_s = abs(own.length_s - block.exptime.value)
+        yield f"{name} has the wrong exposure", own, error_s > SLACK_S
         yield f"{name} needs {visits} visits, not {len(own)}", own, [len(own) < visits]
         yield f"{name} is revisited too soon", own, own.start_s < earliest_s - SLACK_S
         if block.constraints:
             viewer = replace(program.observer, constraints=block.constraints)
-            for problem, *where in _constraints(request, program, viewer, own):
-                yield f"{name} {problem}", where[0], where[1]
+            for problem, exposures, wrong in _constraints(request, program, viewer, own):
+                yield f"{name} {problem}", exposures, wrong

@@ -9,7 +9,7 @@ from astropy import units as u
 
 from .._core.vectors import sky_coords
 from ..observers.footprints import Footprint
-from ..observers.footprints.base import _directions
+from ..observers.footprints.base import directions
 from .content import Track
 
 #: Test points for all the footprints together, and the fewest and most for one.
@@ -34,7 +34,9 @@ def new_area(tracks: Sequence[Track], times_s: Sequence[np.ndarray]) -> tuple[np
         return np.zeros(0), np.zeros(0)
     time_s, track_of, field_of = map(np.array, zip(*sorted(fields), strict=True))
     count = int(np.clip(POINTS / len(fields), FEWEST, MOST))
-    parts, footprints, rolls = [], {}, np.zeros(len(fields))
+    parts = []
+    footprints = {}
+    rolls = np.zeros(len(fields))
     centers = np.zeros((len(fields), 3))
     for number in np.unique(track_of):
         track, mine = tracks[number], np.flatnonzero(track_of == number)
@@ -48,11 +50,13 @@ def new_area(tracks: Sequence[Track], times_s: Sequence[np.ndarray]) -> tuple[np
     xyz, area, owner = map(np.concatenate, zip(*parts, strict=True))
 
     # In growing batches, so that a pile of pointings soon has few points left to test.
-    fresh, first = np.ones(len(xyz), bool), 0
+    fresh = np.ones(len(xyz), bool)
+    first = 0
     while first < len(fields) - 1:
         batch = np.arange(first, min(4 * first + 4, len(fields)))
         for number in np.unique(track_of[batch]):
-            rows, open_ = batch[track_of[batch] == number], np.flatnonzero(fresh & (owner > first))
+            rows = batch[track_of[batch] == number]
+            open_ = np.flatnonzero(fresh & (owner > first))
             if len(open_):
                 pointings = sky_coords(centers[rows]), rolls[rows] * u.deg
                 row, point = footprints[number].cover(*pointings, xyz[open_]).nonzero()
@@ -67,6 +71,6 @@ def _strewn(footprint: Footprint, count: int) -> tuple[np.ndarray, np.ndarray]:
     low, size = corners.min(axis=0), np.ptp(corners, axis=0)
     tries = int(min(count * size.prod() / footprint.area.value, 1000 * count))
     points = low + size * ((0.5 + np.arange(tries)[:, None] * STEPS) % 1)
-    local = _directions(points[footprint.contains(*points.T)])
+    local = directions(points[footprint.contains(*points.T)])
     weight = local[:, 0] ** 3
     return local, weight / weight.sum() * footprint.area.value

@@ -62,7 +62,8 @@ def brief(text: str, most: int = 40) -> str:
 
 def legend(parent: Axes | Figure, entries: Sequence[Entry], **options: Any) -> None:
     """Add a legend whose labels may be any text, even one that starts with an underscore."""
-    handles, options = [handle for handle, _ in entries], {"fontsize": SMALL} | options
+    handles = [handle for handle, _ in entries]
+    options = {"fontsize": SMALL} | options
     made = parent.legend(handles, ["-"] * len(entries), frameon=False, **options)
     for text, (_, label) in zip(made.get_texts(), entries, strict=True):
         text.set(text=label, **LITERAL)

@@ -87,7 +87,8 @@ def tracks_of(plan: Plan) -> list[Track]:
     limit_mag = np.append(plain(rows["limiting_magnitude"], u.mag), exposures.measured[count:])
     held = np.append(plain(rows["probability"]), np.full(len(exposures) - count, np.nan))
 
-    angles, completes = exposures.pointings.angles.copy(), np.zeros(len(exposures), bool)
+    angles = exposures.pointings.angles.copy()
+    completes = np.zeros(len(exposures), bool)
     for rule in rules:
         matcher = rule.matcher(exposures)
         begun, completed = matcher.counted(), matcher.complete(request.start_s)

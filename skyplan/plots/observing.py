@@ -21,6 +21,7 @@ from .._core.clock import from_clock, instant, interval, label
 from .._core.errors import InputError
 from .._core.quantities import as_quantity, offline
 from .._core.types import Duration, Instant, PathLike
+from .._core.values import as_list
 from .._core.vectors import as_coords, sky_coords, unit_vectors
 from ..constraints import AtNightConstraint, Segments
 from ..observers import ExposureTimeCalculator, GroundObserver, Observer
@@ -71,7 +72,8 @@ def plot_observability(
     """
     check_path(path)
     observer, left_out = _usable(observer)
-    span_s, explanation = _span(start, end), observer.explain(coord, start, end, step)
+    span_s = _span(start, end)
+    explanation = observer.explain(coord, start, end, step)
     rows = [("Observable", explanation.observable), *explanation.blocked.items()]
     rows += [(f"{name} (not checked)", Segments()) for name in left_out]
     ax = _axes(ax, 9, 1.3 + 0.4 * len(rows))
@@ -127,7 +129,8 @@ def plot_airmass(
     sine = np.sin(np.radians(observer.horizontal(targets[:, None], times)[0]))
     airmass = 1 / np.where(sine > 0.01, sine, np.nan)
 
-    ax, entries = _axes(ax, 9, 4.2), []
+    ax = _axes(ax, 9, 4.2)
+    entries = []
     _shade_night(ax, observer, targets[0], start, end)
     for i, segments in enumerate(observer.observability(targets, start, end)):
         assert isinstance(segments, Segments)
@@ -190,7 +193,8 @@ def plot_depth(
     if bands is None or not len(bands):
         ExposureTimeCalculator(observer)  # It refuses an observer that has no camera.
         bands = observer.camera.bands if observer.camera else ()
-    lengths, depths = np.geomspace(ends_s[0], ends_s[1], 100) * u.s, {}
+    lengths = np.geomspace(ends_s[0], ends_s[1], 100) * u.s
+    depths = {}
     for band in [bands] if isinstance(bands, str) else bands:
         etc = ExposureTimeCalculator(observer, band, spectrum, dust)
         depths[str(etc.band)] = etc.limiting_magnitude(lengths, coord, time, snr).value
@@ -200,7 +204,8 @@ def plot_depth(
             "choose another time"
         )
 
-    ax, entries = _axes(ax, 7.5, 4.2), []
+    ax = _axes(ax, 7.5, 4.2)
+    entries = []
     for i, (band, depth) in enumerate(depths.items()):
         (line,) = ax.plot(lengths.value, depth, **line_style(i))
         entries.append((line, brief(band, 24)))
@@ -231,8 +236,9 @@ def _names(given: object, targets: SkyCoord, names: Sequence[str] | None) -> lis
     if not len(targets):
         raise InputError("coords is empty; give at least one target")
     if names is None:
-        listed = given if isinstance(given, list | tuple) else [given]
-        own = [None if isinstance(t, SkyCoord) else getattr(t, "name", None) for t in listed]
+        own = [
+            None if isinstance(t, SkyCoord) else getattr(t, "name", None) for t in as_list(given)
+        ]
         own = own if len(own) == len(targets) else [None] * len(targets)
         return [name or _position(target) for name, target in zip(own, targets, strict=True)]
     names = [names] if isinstance(names, str) else names

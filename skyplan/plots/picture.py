@@ -42,7 +42,7 @@ from .canvas import (
 )
 from .content import Track, map_to_draw, tracks_of
 from .projection import Projection
-from .timeline import Timeline
+from .timeline import TimelinePanel
 from .views import Spots, choose_views
 
 # The page, in inches from its top left corner.
@@ -127,7 +127,7 @@ class Picture:
         self.views = choose_views(*self._spots())[: None if zoom else 1]
         self.figure = NotebookFigure(dpi=100) if figure is None else figure
         self.panels: list[sky.SkyPanel] = []
-        self.timeline: Timeline | None = None
+        self.timeline: TimelinePanel | None = None
 
     def _shades(self, track: Track) -> ScalarMappable:
         depth, unit = track.depth
@@ -268,7 +268,7 @@ class Picture:
         lanes = self.figure.add_axes(self._box(LEFT, top, TIME_WIDTH, height), label="lanes")
         box = self._box(LEFT, top + height + 0.1, TIME_WIDTH, CURVES)
         curves = self.figure.add_axes(box, label="curves", sharex=lanes)
-        self.timeline = Timeline(self.plan, self.tracks, lanes, curves)
+        self.timeline = TimelinePanel(self.plan, self.tracks, lanes, curves)
         self.timeline.add_lanes(self.names, self.shades)
         for track in self.tracks:
             if track.planned.any():

@@ -17,7 +17,7 @@ from scipy.ndimage import binary_dilation, distance_transform_edt, gaussian_filt
 
 from .._core.vectors import sky_coords, spherical_deg
 from ..observers.attitude import attitude
-from ..observers.footprints.base import _directions
+from ..observers.footprints.base import directions
 from .canvas import SMALL, Box
 from .views import View
 
@@ -148,7 +148,7 @@ class Projection:
         found: list[list[Path]] = [[] for _ in frames]
         for ring in rings:
             steps = int(np.clip(np.ptp(ring, axis=0).max() * 2 / len(ring), 1, 16))
-            xyz = _directions(_divided(ring, steps)) @ frames.mT
+            xyz = directions(_divided(ring, steps)) @ frames.mT
             pixels, awkward = self.pixels(xyz), np.zeros(len(frames), bool)
             if self.view.projection == "mollweide":
                 turns = np.abs(np.diff(self._from_center(xyz)[0]))
@@ -156,7 +156,7 @@ class Projection:
             for i in np.flatnonzero(np.isfinite(pixels).all(axis=(1, 2)) & ~awkward):
                 found[i].append(Path(pixels[i], closed=True))
             for i in np.flatnonzero(awkward):
-                found[i] += self._cut(_directions(_divided(ring, 16 * steps)) @ frames[i].T)
+                found[i] += self._cut(directions(_divided(ring, 16 * steps)) @ frames[i].T)
         return [p[0] if len(p) == 1 else Path.make_compound_path(*p) for p in found]
 
     def _from_center(self, xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -175,7 +175,8 @@ class Projection:
             # Three laps leave the seam of the ring outside the map.
             east, dec = np.concatenate([east - turn, east, east + turn]), np.tile(dec, 3)
             east = np.concatenate([east, np.full(16, east[-1]), np.full(16, east[0])])
-            dec, shifts = np.concatenate([dec, up, up[::-1]]), [0]
+            dec = np.concatenate([dec, up, up[::-1]])
+            shifts = [0]
         else:
             shifts = [s for s in (-360, 0, 360) if np.any(np.abs(east + s) < 180)]
         center = self.ax.header["CRVAL1"]

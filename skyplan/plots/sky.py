@@ -108,7 +108,8 @@ class SkyPanel:
         access = self._access
         masks = {n: trace(partial(access.blocked, n, time_s), self._grid) for n in access.names}
         for name, patch in self._limits.items():
-            patch.set_path(self.projection.ticked(self.projection.region(masks[name], 1.5, False)))
+            edge = self.projection.region(masks[name], 1.5, filled=False)
+            patch.set_path(self.projection.ticked(edge))
         return self.projection.region(np.all(list(masks.values()), axis=0), 1.5, filled=True)
 
     def add_track(self, track: Track, shades: ScalarMappable) -> None:

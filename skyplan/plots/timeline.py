@@ -23,7 +23,7 @@ from .content import Track, progress_of
 AREA_COLOR = "#7b3294"
 
 
-class Timeline:
+class TimelinePanel:
     """Lanes of exposures above rising curves. The artists in `moving` change with `show`."""
 
     def __init__(self, plan: Plan, tracks: Sequence[Track], lanes: Axes, curves: Axes) -> None:
@@ -54,7 +54,9 @@ class Timeline:
         ax.tick_params(labelbottom=False, left=False, bottom=False)
         for track in self._tracks:
             name, planned = track.observer.name, track.planned
-            lane, start_s, end_s = names.index(name), track.exposures.start_s, track.exposures.end_s
+            lane = names.index(name)
+            start_s = track.exposures.start_s
+            end_s = track.exposures.end_s
             earlier = self._boxes(start_s[~planned], end_s[~planned], lane)
             ax.add_collection(PolyCollection(earlier, color="0.7", linewidth=0.2))
             colors = shades[name].to_rgba(track.depth[0][planned])
@@ -98,7 +100,9 @@ class Timeline:
         ax.tick_params(labelsize=SMALL, labelcolor=AREA_COLOR)
         ax.grid(False)
         kinds = [("Area, all visits", Track.finished_s, "-")]
-        if not all(np.array_equal(t.begun_s(), t.finished_s(), True) for t in self._tracks):
+        if not all(
+            np.array_equal(t.begun_s(), t.finished_s(), equal_nan=True) for t in self._tracks
+        ):
             kinds.append(("Area, first visit", Track.begun_s, "--"))
         entries = []
         for label, when, dashes in kinds:

@@ -56,7 +56,8 @@ def stack_limits(
 
     Signal-to-noise ratios add in quadrature, so each of k frames must reach ``snr / sqrt(k)``.
     """
-    rates, limits = rates_at_ends(exposures, rows, channel), [np.full(len(rows), -np.inf)]
+    rates = rates_at_ends(exposures, rows, channel)
+    limits = [np.full(len(rows), -np.inf)]
     for count in range(1, rows.shape[1] + 1):
         each = snr / np.sqrt(count)
         modelled = rates.limiting_magnitude(exposures.length_s[rows], each).min(axis=0)
@@ -92,9 +93,8 @@ def flux_between(brightness: Brightness, times_s: np.ndarray) -> tuple[np.ndarra
     middle, half = (early + late) / 2, np.maximum(abs(late - early), 1e-9)
     greatest = np.minimum(np.exp(middle + half), 1)
     mean = np.minimum(np.exp(middle) * np.sinh(half) / half, greatest)
-    return np.add.reduceat(mean * widths_s, first) / np.diff(times_s), np.maximum.reduceat(
-        greatest, first
-    )
+    fluence = np.add.reduceat(mean * widths_s, first)
+    return fluence / np.diff(times_s), np.maximum.reduceat(greatest, first)
 
 
 def mean_fading(brightness: Brightness, start_s: np.ndarray, end_s: np.ndarray) -> np.ndarray:

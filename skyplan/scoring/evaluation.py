@@ -10,6 +10,7 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
+from .._core import markup
 from .._core.errors import InputError
 from .._core.quantities import as_quantity, as_time
 from .._core.types import Duration, Instant, PathLike, QuantityLike
@@ -21,7 +22,6 @@ from ..program import Program
 from ..recipe import Visit
 from ..sky import Samples, SkyMap
 from ..target import Target
-from .display import evaluation_html
 from .exposures import Exposures
 from .resolution import Resolution
 from .score import Rule, Score, channels_of, rules_of
@@ -94,10 +94,8 @@ class Evaluation:
             raise InputError("distance must be positive")
         xyz = unit_vectors(coords)
         shape = np.broadcast_shapes(xyz.shape[:-1], np.shape(mpc))
-        xyz, mpc = (
-            np.broadcast_to(xyz, (*shape, 3)).reshape(-1, 3),
-            np.broadcast_to(mpc, shape).ravel(),
-        )
+        xyz = np.broadcast_to(xyz, (*shape, 3)).reshape(-1, 3)
+        mpc = np.broadcast_to(mpc, shape).ravel()
         zero = np.zeros(len(mpc))
         samples = Samples(xyz, zero, zero, mpc, 5 * np.log10(mpc) + 25, zero)
         source = Source(self._target, samples, channels_of(self._search[1]))
@@ -106,7 +104,9 @@ class Evaluation:
         return chance.reshape(shape)[()]
 
     def _repr_html_(self) -> str:
-        return evaluation_html(self.probability, self.covered, self.alone, self.added)
+        rows = ([name, f"{p:.4f}", f"{self.added[name]:.4f}"] for name, p in self.alone.items())
+        headings = ["Observer", "Probability alone", "Adds to the others"]
+        return markup.table(str(self).splitlines()[0], headings, rows)
 
     def __str__(self) -> str:
         lines = [f"Probability {self.probability:.4f}, with {self.covered:.4f} of the map covered"]
@@ -155,10 +155,11 @@ def evaluate(
     given = {key: value for key, value in asked.items() if value is not None}
 
     def program(observer: Observer) -> Program:
-        recorded = recorded_rule(observations, observer.name)
+        rule = recorded_rule(observations, observer.name)
         if sequence is not None:
-            recorded.pop("visits", None)
-        return Program(observer, sequence=sequence, **recorded | given)
+            rule.pop("visits", None)
+        rule.update(given)
+        return Program(observer, sequence=sequence, **rule)
 
     exposures = Exposures.of(observations, event_time)
     return Evaluation.of((exposures, rules_of(exposures, (), program)), target)

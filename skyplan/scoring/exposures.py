@@ -77,10 +77,8 @@ class Exposures:
             for f in fields(self)[2:]
             if f.name != "pointings"
         }
-        observers, pointings = (
-            {**other.observers, **self.observers},
-            self.pointings + other.pointings,
-        )
+        observers = {**other.observers, **self.observers}
+        pointings = self.pointings + other.pointings
         return replace(self, observers=observers, pointings=pointings, **columns)
 
     @cached_property
@@ -106,10 +104,8 @@ class Exposures:
         moves_s = np.zeros(len(self))
         for name in np.unique(self.observer):
             rows, observer = self.rows_of(name), self.observers[name]
-            moves, order = (
-                self.pointings[rows].moves(observer, self.event_time),
-                np.arange(len(rows)),
-            )
+            moves = self.pointings[rows].moves(observer, self.event_time)
+            order = np.arange(len(rows))
             filters = filter_numbers(observer, self.band[rows].tolist())
             changes = filters[1:] != filters[:-1]
             moves_s[rows[1:]] = moves(order[:-1], order[1:], self.end_s[rows[:-1]], changes)
@@ -135,10 +131,8 @@ def nearest_rolls(exposures: Exposures) -> Exposures:
     pointings, angles = exposures.pointings, exposures.pointings.angles.copy()
     for name in exposures.observers.keys() & set(exposures.observer.tolist()):
         rows, observer = exposures.observer == name, exposures.observers[name]
-        nominal, period = (
-            observer.roll(pointings.coords[rows], exposures.event_time).value,
-            observer.roll_period.value,
-        )
+        nominal = observer.roll(pointings.coords[rows], exposures.event_time).value
+        period = observer.roll_period.value
         given = np.where(np.isnan(angles[rows, 2]), nominal, angles[rows, 2])
         angles[rows, 2] = given - (period < 360) * period * np.rint((given - nominal) / period)
     return replace(exposures, pointings=Pointings(angles, pointings.names))

@@ -69,7 +69,7 @@ class Matcher:
         stacks: list[Stack] = []
         for kind, setup in {_kind(setup): setup for setup in recipe.setups}.items():
             frames, centres = _stacks_of(exposures, rows, observer, setup)
-            ranked = ranking is not None and recipe.plain and len(frames)
+            ranked = recipe.plain and len(frames)
             depths = ranking(setup, frames) if ranking and ranked else np.zeros(len(frames))
             times = (
                 exposures.start_s[frames[:, 0]].tolist(),
@@ -111,7 +111,8 @@ class Matcher:
         count = len(self.recipe.setups)
         for field in self.fields:
             if not self.recipe.plain:
-                chains.setdefault(_reached(chain := self._longest(field)), []).append(chain)
+                longest = self._longest(field)
+                chains.setdefault(_reached(longest), []).append(longest)
                 continue
             # Building on fewer of its visits is of use only if those are deeper.
             depth = -np.inf
@@ -135,7 +136,8 @@ class Matcher:
 
     def _like_chains(self, field: list[Stack]) -> Iterator[Chain]:
         """Sets of like visits, with as many planned ones in each as there can be."""
-        planned, count = [stack for stack in field if stack.planned], len(self.recipe.setups)
+        planned = [stack for stack in field if stack.planned]
+        count = len(self.recipe.setups)
         while planned:
             # Undithered stacks overlap, so it is their frames that tell how many there can be.
             frames = {row for stack in planned for row in stack.rows}
@@ -149,11 +151,9 @@ class Matcher:
     def _earliest(self, stacks: Sequence[Stack], count: int | None = None) -> list[Stack]:
         """The first like visits that keep the cadence; none if there are too few."""
         taken: list[Stack] = []
+        cadence_s = self.recipe.setups[-1].min_lag_s
         for stack in stacks:
-            if (
-                not taken
-                or stack.start_s >= taken[-1].end_s + self.recipe.setups[-1].min_lag_s - SLACK_S
-            ):
+            if not taken or stack.start_s >= taken[-1].end_s + cadence_s - SLACK_S:
                 taken.append(stack)
                 if len(taken) == (count or len(self.recipe.setups)):
                     return taken

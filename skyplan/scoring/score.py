@@ -62,9 +62,8 @@ def rules_of(
         observer = exposures.observers[name]
         labels = np.unique(exposures.band[exposures.observer == name]).tolist()
         used = dict.fromkeys(band for label in labels for band in bands_in(observer, label))
-        for program in [each for each in programs if each.observer.name == name] or [
-            others(observer)
-        ]:
+        own = [program for program in programs if program.observer.name == name]
+        for program in own or [others(observer)]:
             recipes = program.recipes[0].tracks
             if isinstance(program.visits, int):
                 like = recipes[0]
@@ -93,7 +92,8 @@ def visit_fading(
     source: Source, exposures: Exposures, channel: Channel, rows: np.ndarray
 ) -> np.ndarray:
     """Each member's mean fading over stacks with `rows` (n, frames), as (members, n)."""
-    index, times_s = source.index(*channel), (exposures.start_s[rows], exposures.end_s[rows])
+    index = source.index(*channel)
+    times_s = (exposures.start_s[rows], exposures.end_s[rows])
     return np.array([mean_fading(member[index], *times_s) for member in source.brightness])
 
 
@@ -102,7 +102,8 @@ def visit_depths(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A visit's limiting magnitudes, as (fields, overlapping frames), and each member's fading."""
     setup, rows = rule.recipe.setups[visit], visited.rows[visit]
-    channel, template = Channel(rule.observer, setup.bands[0]), np.zeros(len(rows))
+    channel = Channel(rule.observer, setup.bands[0])
+    template = np.zeros(len(rows))
     if rule.templates is not None:
         template = template_flux(
             rule.templates.depths(visited.centres.names, channel.band), rule.snr
@@ -157,11 +158,9 @@ class _Fields:
 
         For a group it is no deeper than the best visit in the group's own channels.
         """
-        source, needed, pairs = (
-            self.source,
-            self.rule.recipe.detections,
-            np.arange(len(self.points)),
-        )
+        source = self.source
+        needed = self.rule.recipe.detections
+        pairs = np.arange(len(self.points))
         depths = np.array(
             [x - y[member, self.field] for x, y in zip(self.limits, self.fading, strict=True)]
         )

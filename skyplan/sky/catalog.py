@@ -83,7 +83,8 @@ class GalaxyCatalog:
 
 def _names(table: UserTable) -> NDArray:
     """Names become field IDs, so a missing or repeated one is told apart by its row number."""
-    names, seen = table.text(*NAME, default="").tolist(), {""}
+    names = table.text(*NAME, default="").tolist()
+    seen = {""}
     for row, name in enumerate(names):
         name = name.replace("\xa0", " ")  # As pasted from a web page.
         while name in seen:

@@ -76,7 +76,7 @@ def _data_bytes(header: dict[str, Any]) -> int:
 
 
 @dataclass(frozen=True)
-class Column:
+class FitsColumn:
     """A numeric column, `repeat` values to a row."""
 
     dtype: str
@@ -93,7 +93,7 @@ class FitsTable:
 
     stream: IO[bytes]
     header: dict[str, Any]
-    columns: dict[str, Column]
+    columns: dict[str, FitsColumn]
     rows: int
     row_bytes: int
 
@@ -127,7 +127,7 @@ class FitsTable:
         # A gzip stream checks its CRC only on reaching its end.
         self.stream.read(1 << 20)
 
-    def _values(self, data: bytes, rows: int, column: Column) -> NDArray:
+    def _values(self, data: bytes, rows: int, column: FitsColumn) -> NDArray:
         dtype = np.dtype(column.dtype)
         strides = self.row_bytes, dtype.itemsize
         view: NDArray = np.ndarray((rows, column.repeat), dtype, data, column.offset, strides)
@@ -137,7 +137,7 @@ class FitsTable:
         return values * float(column.scale) + float(column.zero)
 
 
-def _columns(header: dict[str, Any]) -> dict[str, Column]:
+def _columns(header: dict[str, Any]) -> dict[str, FitsColumn]:
     columns, offset = {}, 0
     for n in range(1, _count(header, "TFIELDS") + 1):
         form = re.match(r"\s*(\d*)([BIJKEDLAXCMPQ])", str(header.get(f"TFORM{n}", "")).upper())
@@ -148,7 +148,7 @@ def _columns(header: dict[str, Any]) -> dict[str, Column]:
         if code in NUMBERS and repeat:
             name = str(header.get(f"TTYPE{n}", n)).strip().upper()
             unit = str(header.get(f"TUNIT{n}", "")).strip()
-            columns[name] = Column(NUMBERS[code], offset, repeat, unit, scale, zero)
+            columns[name] = FitsColumn(NUMBERS[code], offset, repeat, unit, scale, zero)
         offset += math.ceil(repeat * (OTHER_WIDTHS.get(code) or np.dtype(NUMBERS[code]).itemsize))
     if offset != _count(header, "NAXIS1"):
         raise InputError("its columns do not add up to its rows, so the file is damaged")

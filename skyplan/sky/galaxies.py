@@ -54,7 +54,8 @@ class GalaxyMap(SkyMap):
         posterior = self._host_posterior()
         rows = np.argsort(-posterior, kind="stable")[: np.count_nonzero(posterior)]
         share = self.completeness * self.cells.probability.sum()
-        distance, zero = self.catalog.distance.to_value(u.Mpc)[rows], np.zeros(len(rows))
+        distance = self.catalog.distance.to_value(u.Mpc)[rows]
+        zero = np.zeros(len(rows))
         hosts = Samples(
             unit_vectors(self.catalog.coords[rows]),
             share * posterior[rows] / posterior.sum(),

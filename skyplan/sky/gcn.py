@@ -12,6 +12,7 @@ from astropy.coordinates import SkyCoord
 from scipy.special import ndtri
 
 from .._core.errors import InputError
+from .._core.values import as_list
 from .localization import Alert, Localization
 from .notices import (
     MapReader,
@@ -51,12 +52,8 @@ def read_gcn(notice: Mapping[str, Any], read_map: MapReader) -> Localization:
     return _with_distance(found, notice)
 
 
-def _listed(value: object) -> list[Any]:
-    return value if isinstance(value, list) else [] if value is None else [value]
-
-
 def _first_text(value: object) -> str:
-    return next((text_of(str(each)) for each in _listed(value)), "")
+    return next((text_of(str(each)) for each in as_list(value)), "")
 
 
 def _alert(notice: Mapping[str, Any], schema: str, sender: str) -> Alert:
@@ -93,15 +90,15 @@ def _alert(notice: Mapping[str, Any], schema: str, sender: str) -> Alert:
 
 
 def _numbers(values: object, key: str, counts: range) -> list[float]:
-    numbers = [number for each in _listed(values) if (number := number_of(each)) is not None]
-    if len(numbers) != len(_listed(values)) or len(numbers) not in counts:
+    numbers = [number for each in as_list(values) if (number := number_of(each)) is not None]
+    if len(numbers) != len(as_list(values)) or len(numbers) not in counts:
         raise InputError(f"the {key} of this notice is garbled; download it again")
     return numbers
 
 
 def _with_region(found: Localization, notice: Mapping[str, Any], is_gbm: bool) -> Localization:
     place, notes = notice, []
-    if events := [table_of(each) for each in _listed(notice.get("coincident_events"))]:
+    if events := [table_of(each) for each in as_list(notice.get("coincident_events"))]:
         best = min(events, key=_p_value)
         place = table_of(best.get("localization"))
         if len(events) > 1:
@@ -152,7 +149,7 @@ def _ellipse(place: Mapping[str, Any]) -> Ellipse | None:
 def _box(corners: object, level: float) -> Ellipse:
     """The Gaussian that has `level` of its probability inside a rectangle."""
     key = "rectangular_error_corners"
-    pairs = np.array([_numbers(corner, key, range(2, 3)) for corner in _listed(corners)])
+    pairs = np.array([_numbers(corner, key, range(2, 3)) for corner in as_list(corners)])
     if len(pairs) != 4 or np.abs(pairs[:, 1]).max() > 90 or not 0 < level < 1:
         raise InputError(f"the {key} of this notice are garbled; download it again")
     points = SkyCoord(*pairs.T, unit="deg")

@@ -105,7 +105,8 @@ def read_igwn(notice: object, read_map: MapReader) -> Localization:
     """A decoded IGWN notice. Its map is the one combined with a coincident event, if any."""
     if not isinstance(notice, dict) or not {"alert_type", "event"} & notice.keys():
         raise InputError("not a notice or a MOC: it has no alert_type, event or trigger_time")
-    name, event = text_of(notice.get("superevent_id")), table_of(notice.get("event"))
+    name = text_of(notice.get("superevent_id"))
+    event = table_of(notice.get("event"))
     alert_type = text_of(notice.get("alert_type")).lower().replace("_", "")
     classification = numbers_in(event.get("classification"))
     alert = Alert(

@@ -109,7 +109,9 @@ def from_nested(order: int, blocks: Iterable[NDArray], moments: Moments) -> Cell
 
 def from_ring(order: int, blocks: Iterable[NDArray], moments: Moments) -> Cells:
     """A whole RING map."""
-    size, first, nested = 12 << 2 * order, 0, np.empty((0, 0))
+    size = 12 << 2 * order
+    first = 0
+    nested = np.empty((0, 0))
     for block in blocks:
         if not first:
             # Pages of zeros cost no memory until they are written, and most never are.

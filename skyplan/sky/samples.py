@@ -59,3 +59,9 @@ class Samples:
     def coords(self) -> SkyCoord:
         """The points as ICRS coordinates."""
         return sky_coords(self.xyz)
+
+
+def equally_likely(samples: Samples, count: int) -> Samples:
+    """So many of the points, at equal steps of probability. A likely one may come many times."""
+    held = np.cumsum(samples.probability)
+    return samples[np.searchsorted(held, held[-1] * (np.arange(count) + 0.5) / count)]

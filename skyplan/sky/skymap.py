@@ -404,9 +404,13 @@ def _map_in(found: Localization, source: Path | bytes) -> SkyMap | None:
     if found.cells is None:
         return None
     if isinstance(source, bytes):
-        name, digest, path = "notice", hashlib.sha256(source).hexdigest(), None
+        name = "notice"
+        digest = hashlib.sha256(source).hexdigest()
+        path = None
     else:
-        name, digest, path = source.name.split(".")[0], file_digest(source), str(source.resolve())
+        name = source.name.split(".")[0]
+        digest = file_digest(source)
+        path = str(source.resolve())
     origin = [] if found.alert is None else [str(found.alert)]
     notes = (*origin, *_cautions(found), *found.notes)
     name, recipe = found.name or name, {"kind": "file"}

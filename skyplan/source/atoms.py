@@ -44,11 +44,9 @@ class Atoms:
         levels = np.arange(int(np.floor(level.min())), int(np.floor(level.max())) + 2)
         tables = [self._table(int(r)) for r in levels]
         sizes = np.array([len(table) for table in tables])
-        values, offsets, per_mag = (
-            np.concatenate(tables),
-            np.cumsum(sizes) - sizes,
-            _per_mag(levels),
-        )
+        values = np.concatenate(tables)
+        offsets = np.cumsum(sizes) - sizes
+        per_mag = _per_mag(levels)
 
         def look_up(above: NDArray, row: NDArray) -> NDArray:
             place = np.clip(above * per_mag[row] + MARGIN_STEPS, 0, sizes[row] - 2)

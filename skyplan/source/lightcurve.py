@@ -160,8 +160,12 @@ class LightCurve(Luminosity):
         if not 1 <= (until_s := as_seconds(until, "until")) < np.inf:
             raise InputError(f"until must be a finite time of at least 1 s, not {until}")
         age = np.geomspace(min(60, until_s / 1000), until_s, FUNCTION_STEPS) / 86400 * u.day
-        names = [""] if bands is None else [bands] if isinstance(bands, str) else list(bands)
-        curves = [function(age) if bands is None else function(age, name) for name in names]
+        if bands is None:
+            names = [""]
+            curves = [function(age)]
+        else:
+            names = [bands] if isinstance(bands, str) else list(bands)
+            curves = [function(age, name) for name in names]
         curves = [without_unit(curve, "the function's result") for curve in curves]
         if not curves or any(np.shape(curve) not in ((), age.shape) for curve in curves):
             raise InputError("the function must return one magnitude for each age, in each band")

@@ -7,10 +7,17 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from .._core.checks import whole_number
 from .._core.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+    from distributed.deploy import Cluster
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
 
 LOOPBACK = "127.0.0.1"
 THREAD_LIMITS = (
@@ -38,7 +45,9 @@ def check_cluster(client: object, workers: int | None) -> None:
 
 
 @contextmanager
-def connected(client: Any, workers: int | None, tasks: int) -> Iterator[Any]:
+def connected(
+    client: str | Client | Cluster | None, workers: int | None, tasks: int
+) -> Iterator[Client]:
     """Yield a Client, and afterwards close only what was opened here."""
     distributed = import_distributed()
     with ExitStack() as stack:
@@ -57,7 +66,7 @@ def connected(client: Any, workers: int | None, tasks: int) -> Iterator[Any]:
 
 
 @contextmanager
-def local_cluster(workers: int) -> Iterator[Any]:
+def local_cluster(workers: int) -> Iterator[Cluster]:
     """Single-threaded processes that only this machine can reach."""
     distributed = import_distributed()
     import dask.config
@@ -101,8 +110,8 @@ def local_cluster(workers: int) -> Iterator[Any]:
 
 
 def completed(
-    client: Any, function: Callable[[Any], Any], tasks: Sequence[Any]
-) -> Iterator[tuple[Any, Any]]:
+    client: Client, function: Callable[[Task], Outcome], tasks: Sequence[Task]
+) -> Iterator[tuple[Task, Outcome | None]]:
     """Yield each task with its result as it ends, or with None if it crashes its workers.
 
     Dask blames a crash on every task that the worker held, so each suspect gets a run alone.
@@ -118,10 +127,10 @@ def completed(
 
 
 def _attempt(
-    client: Any, function: Callable[[Any], Any], tasks: Sequence[Any]
-) -> Iterator[tuple[Any, Any]]:
+    client: Client, function: Callable[[Task], Outcome], tasks: Sequence[Task]
+) -> Iterator[tuple[Task, Outcome | None]]:
     distributed = import_distributed()
-    pending: dict[Any, Any] = {}
+    pending: dict[Future, Task] = {}
     try:
         pending.update(zip(client.map(function, tasks, pure=False), tasks, strict=True))
         for future in distributed.as_completed(list(pending), loop=client.loop):

@@ -96,7 +96,9 @@ def read_events(
     row_of = _rows(truths, SIMULATION_ID)
     source = _ids(found, SIMULATION_ID)
     found.require(np.isin(source, list(row_of)), SIMULATION_ID, problem=f"is not in {INJECTIONS}")
-    light, detectors, maps = _light(truths, distance, max_mass), _detectors(folder), folder / MAPS
+    light = _light(truths, distance, max_mass)
+    detectors = _detectors(folder)
+    maps = folder / MAPS
     events = [
         Event(n, _map_of(maps, n), ra.item(i), dec.item(i), distance.item(i), detectors.get(n, ""))
         for n, row in sorted(_rows(found, EVENT_ID).items())

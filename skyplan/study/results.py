@@ -36,7 +36,8 @@ COLUMNS: dict[str, tuple[str, u.UnitBase | None, float | str]] = {
     "error": ("error", None, ""),
     "cpu_time": ("cpu_s", u.s, 0.0),
 }
-PAPER_RATE, PAPER_DURATION = MergerRate(), "1.5 yr"
+PAPER_RATE = MergerRate()
+PAPER_DURATION = "1.5 yr"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +65,8 @@ class Study:
     def read(cls, folder: PathLike) -> Study:
         """Open the results in a study's `folder`, even while it runs."""
         store = Store(folder)
-        index, table = store.read_index(), QTable(meta={"format_version": FORMAT_VERSION})
+        index = store.read_index()
+        table = QTable(meta={"format_version": FORMAT_VERSION})
         try:
             rows = []
             for event in index.events:

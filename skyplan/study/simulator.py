@@ -99,7 +99,8 @@ def arcs(area_deg2: float, rng: np.random.Generator) -> Cells:
     pole, first = np.linalg.qr(rng.normal(size=(3, 2)))[0].T
     # The factorisation fixes the signs, which would favour half of the sky.
     pole, first = pole * rng.choice([-1, 1]), first * rng.choice([-1, 1])
-    axes, ring = np.array([first, np.cross(pole, first), pole]), np.arccos(rng.uniform(-0.6, 0.6))
+    axes = np.array([first, np.cross(pole, first), pole])
+    ring = np.arccos(rng.uniform(-0.6, 0.6))
     weights = np.array([1, rng.uniform(0.4, 1)] if area_deg2 > TWO_LOBES_DEG2 else [1.0])
     # Gaussian lobes hold 90% above a tenth of the mean of their peaks.
     e_folds = np.log(10 * weights / weights.mean()).sum()

@@ -95,7 +95,8 @@ def _reach(
     allowed = np.ones((len(coords), len(times)), bool)
     for verdict in observer.allows(coords, times).values():
         allowed &= verdict
-    modulus, exptimes = np.full(len(exptimes_s), -np.inf), exptimes_s[:, None, None] * u.s
+    modulus = np.full(len(exptimes_s), -np.inf)
+    exptimes = exptimes_s[:, None, None] * u.s
     for band in program.bands:
         calculator = ExposureTimeCalculator(observer, band, dust=target.dust)
         depth = calculator.limiting_magnitude(exptimes, coords, times, program.snr).value

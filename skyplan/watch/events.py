@@ -92,9 +92,9 @@ class Archive:
         sync(self.folder)
         return file
 
-    def event(self, alert: Alert) -> Event:
+    def event(self, alert: Alert) -> EventFolder:
         # A test must not update or withdraw a real event of the same name.
-        return Event(self.folder / (safe_name(alert.event_id) + ".mock" * alert.is_test))
+        return EventFolder(self.folder / (safe_name(alert.event_id) + ".mock" * alert.is_test))
 
 
 @dataclass
@@ -125,7 +125,7 @@ class Entry:
         return self.fingerprint == other.fingerprint
 
 
-class Event:
+class EventFolder:
     """One event's folder."""
 
     def __init__(self, folder: Path) -> None:

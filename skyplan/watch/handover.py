@@ -14,7 +14,7 @@ from .._core.errors import InputError
 from .._core.files import save
 from ..export import FORMATS
 from ..plans import Plan
-from .events import Event, safe_name
+from .events import EventFolder, safe_name
 from .sources import CREDENTIALS
 
 #: A command that hangs must not keep the next alert waiting for longer than this.
@@ -56,7 +56,7 @@ class Export:
         return written
 
 
-def withdraw(event: Event, note: str) -> list[Path]:
+def withdraw(event: EventFolder, note: str) -> list[Path]:
     """Say so in the folder, and rename the exports so that nobody submits one; give the files."""
     files = [save(event.withdrawal, f"{note}\n".encode(errors="replace")), *event.plans]
     for file in sorted(set(event.folder.glob("plan-*")) - set(files)):

@@ -17,17 +17,17 @@ from ..campaign.campaign import settings_of
 from ..campaign.document import read_document
 from ..sky import SkyMap
 from .handover import Export
-from .rules import NO_STRATEGY, Rule
+from .rules import NO_STRATEGY, AlertRule
 
 #: Settings that are true of one event only.
 _OF_ONE_EVENT = ("skymap", "event_time", "start", "observed", "warm_start")
 
 
 @dataclass(frozen=True)
-class Options:
+class WatchOptions:
     """The keys of ``[watch]``, which ``docs/watch.rst`` describes."""
 
-    rules: tuple[Rule, ...] = (Rule(),)
+    rules: tuple[AlertRule, ...] = (AlertRule(),)
     exports: tuple[Export, ...] = (Export("list"),)
     report: bool = True
     command: tuple[str, ...] = ()
@@ -35,10 +35,10 @@ class Options:
     topics: tuple[str, ...] = ("igwn.gwalert",)
 
 
-def read_options(path: PathLike) -> Options:
+def read_options(path: PathLike) -> WatchOptions:
     """Read and check the table; a file without one plans every real alert."""
     given = Given(read_document(path).get("watch", {}), f"{os.fspath(path)}: watch")
-    options = read(given, Options)
+    options = read(given, WatchOptions)
     for key in ("rules", "topics"):
         if not getattr(options, key):
             raise given.at(key).error("the list is empty; add to it, or leave it out")
@@ -56,7 +56,7 @@ def folder_of(path: PathLike) -> Path:
     return Path(os.path.expanduser(path)).absolute().parent
 
 
-def campaign_for(rule: Rule, path: PathLike) -> Campaign:
+def campaign_for(rule: AlertRule, path: PathLike) -> Campaign:
     """The file's settings over a strategy that comes with skyplan; or the user's own, whole.
 
     Its map is the whole sky, so that settings which need one, such as a catalog, are checked now.

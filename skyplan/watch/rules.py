@@ -16,6 +16,7 @@ from ..campaign import Campaign
 from ..sky import Alert, Samples, SkyMap
 from ..sky.localization import STAGES
 from ..sky.notices import KINDS
+from ..sky.samples import equally_likely
 
 #: The strategy of a rule that declines what it matches.
 NO_STRATEGY = "none"
@@ -25,7 +26,7 @@ _UNITS = {"far_max": u.yr**-1, "area_min": u.deg**2, "area_max": u.deg**2, "dist
 
 
 @dataclass(frozen=True)
-class Rule:
+class AlertRule:
     """One ``[[watch.rules]]`` table. A notice must pass every test that it has.
 
     The keys are described in ``docs/watch.rst``.
@@ -126,9 +127,7 @@ def span(campaign: Campaign, event_time: Time, now: Time) -> tuple[Time, Time]:
 
 def observable_s(campaign: Campaign, skymap: SkyMap, now: Time) -> tuple[Samples, np.ndarray]:
     """Equally likely positions, and the longest that any program could watch each in time."""
-    samples = skymap.samples(10 * POSITIONS)
-    held = np.cumsum(samples.probability)
-    picks = samples[np.searchsorted(held, held[-1] * (np.arange(POSITIONS) + 0.5) / POSITIONS)]
+    picks = equally_likely(skymap.samples(10 * POSITIONS), POSITIONS)
     start, end = span(campaign, skymap.event_time, now)
     seconds = np.zeros(POSITIONS)
     for program in campaign.scheduler.programs:

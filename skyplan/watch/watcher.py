@@ -24,7 +24,7 @@ from ..history import Observations
 from ..plans import Plan
 from ..sky import GalaxyMap, Notice, SkyMap, read_notice
 from ..solver.control import Progress
-from .events import Archive, Entry, Event
+from .events import Archive, Entry, EventFolder
 from .handover import mark_plan, run_command, withdraw
 from .options import campaign_for, folder_of, read_options
 from .rules import NO_STRATEGY, observable_s, span
@@ -158,7 +158,7 @@ class Watcher:
 
     def _follow(
         self,
-        event: Event,
+        event: EventFolder,
         entry: Entry,
         notice: Notice,
         content: bytes,
@@ -212,7 +212,9 @@ class Watcher:
             return campaign, reason
         return None, "; ".join(reasons)
 
-    def _plan(self, event: Event, entry: Entry, campaign: Campaign, file: Path, now: Time) -> Plan:
+    def _plan(
+        self, event: EventFolder, entry: Entry, campaign: Campaign, file: Path, now: Time
+    ) -> Plan:
         entry.number, entry.attempts = entry.number or event.next_number, entry.attempts + 1
         event.commit()
         try:
@@ -230,7 +232,7 @@ class Watcher:
             event.commit()
             raise
 
-    def _past(self, event: Event, campaign: Campaign) -> list[Plan | Observations]:
+    def _past(self, event: EventFolder, campaign: Campaign) -> list[Plan | Observations]:
         """The last plan, which holds all that came before it, and the logs that correct it."""
         observers = [program.observer for program in campaign.scheduler.programs]
         by_name = {observer.name: observer for observer in observers}
@@ -243,7 +245,7 @@ class Watcher:
                 past.append(Observations.read(file, by_name))
         return past
 
-    def _retract(self, event: Event, notice: Notice, tell: Callable[[str], None]) -> None:
+    def _retract(self, event: EventFolder, notice: Notice, tell: Callable[[str], None]) -> None:
         note = f"WITHDRAWN: {notice.alert.name} has been retracted; do not observe it"
         files = withdraw(event, note)
         if not event.plans:
@@ -255,7 +257,7 @@ class Watcher:
                 plan = mark_plan(file, note)
         self._announce(event, files, plan)
 
-    def _announce(self, event: Event, files: list[Path], plan: Plan | None) -> None:
+    def _announce(self, event: EventFolder, files: list[Path], plan: Plan | None) -> None:
         # If a new page cannot be made, none is better than one that is out of date.
         event.report.unlink(missing_ok=True)
         if self.options.report and plan is not None:

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
 
-from skyplan import Block, InputError, Plan, Program, Scheduler, SkyplanWarning
+from skyplan import Block, Evaluation, InputError, Plan, Program, Scheduler, SkyplanWarning, Target
 from skyplan.observers import uvex, ztf
 from skyplan.plots.progress import plot_progress
 from skyplan.report import write_report
-from skyplan.scoring.display import evaluation_html
 
 NAME = "<b>x</b>"
 
@@ -100,7 +99,8 @@ def test_explain_in_a_notebook():
     assert set(str(found.observable).splitlines()) <= set(page.texts)
 
 
-def test_evaluate_in_a_notebook():
-    page = Page(evaluation_html(0.5, 0.75, {NAME: 0.25}, {NAME: 0.125}))
+def test_evaluate_in_a_notebook(example_map):
+    score = Evaluation(0.5, 0.75, {NAME: 0.25}, {NAME: 0.125}, None, Target(example_map))
+    page = Page(score._repr_html_())
     assert {NAME, "0.2500", "0.1250"} <= set(page.texts)
     assert "b" not in page.tags

@@ -54,7 +54,8 @@ def split(
     first = next(rows)
     header = first[1]
     if not has_header:
-        rows, header = chain([first], rows), [f"column {i + 1}" for i in range(len(header))]
+        rows = chain([first], rows)
+        header = [f"column {i + 1}" for i in range(len(header))]
     if len(header) > MAX_COLUMNS:
         raise InputError(f"{name} has over {MAX_COLUMNS} columns; keep only those that you need")
     cells, numbers = _body(rows, header, separator, name, len(lines))

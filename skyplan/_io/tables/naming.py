@@ -34,7 +34,8 @@ def without_naming(path: PathLike) -> str:
 def split_naming(path: PathLike) -> tuple[str, Naming]:
     """The file, and what the brackets after it say."""
     file = without_naming(path)
-    text, place = os.fspath(path)[len(file) + 1 : -1], 0
+    text = os.fspath(path)[len(file) + 1 : -1]
+    place = 0
     in_order, assigned = [], {}
     while text and place <= len(text) and (item := _ITEM.match(text, place)):
         place = item.end() + 1

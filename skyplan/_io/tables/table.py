@@ -80,7 +80,8 @@ class UserTable:
         columns = list(self._columns)
         for i, heading in enumerate(naming.in_order):
             columns[i] = _renamed(columns[i], heading)
-        added, theirs = [], [column.heading for column in columns]
+        added = []
+        theirs = [column.heading for column in columns]
         dropped: set[int] = set()
         for heading, source in naming.assigned.items():
             exact = [i for i, each in enumerate(theirs) if each.text == source]

@@ -1,5 +1,6 @@
 """Recipes, stacks and templates: their score, their rules, and replanning them."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -220,3 +221,11 @@ def test_the_summary_names_the_epoch_that_puts_sky_out_of_reach(telescope, blob)
 def test_the_summary_says_how_much_has_no_template(telescope, blob):
     plan = solve(Program(telescope, templates=Templates({"": {"a": np.inf}})), blob("8 deg"))
     assert "% has no template" in str(plan)
+
+
+def test_numpy_integers_are_recorded_as_plain_ones():
+    two = np.int64(2)
+    visits = [Visit("g", stack=two, dither="1 arcmin"), Visit("r")]
+    program = Program(replace(ztf(), free_pointing=True), visits=visits, detections=two)
+    record = json.loads(json.dumps(program.describe()))
+    assert (record["visits"][0]["stack"], record["detections"]) == (2, 2)

@@ -135,3 +135,11 @@ def test_carrying_on_needs_the_present_time(first):
     scheduler, plan = first
     with pytest.raises(InputError, match="give the present time"):
         scheduler.solve(plan.target, observed=plan)
+
+
+def test_what_was_observed_may_be_any_iterable(blob):
+    scheduler = Scheduler(Program(ztf("primary"), visits=1))
+    first = scheduler.solve(blob("2 deg"), "20 min")
+    logs = {"tonight": first.observations}
+    again = scheduler.solve(blob("2 deg"), "1 h", observed=logs.values())
+    assert len(again.table.meta["args"]["observed"]["start"]) == len(first) > 0

@@ -7,7 +7,7 @@ from skyplan import InputError
 from skyplan.campaign import Campaign
 from skyplan.sky import read_notice
 from skyplan.watch import Watcher
-from skyplan.watch.rules import Rule
+from skyplan.watch.rules import AlertRule
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "rubin_triggers.toml"
 NOW = Time("2025-03-01T04:01:00")
@@ -49,16 +49,16 @@ def test_schedule_reads_the_same_file():
 @pytest.mark.parametrize(
     ("rule", "dec", "passes"),
     [
-        (Rule(distance_max="0.16 Gpc"), 0, True),
-        (Rule(distance_max="140 Mpc"), 0, False),
-        (Rule(area_min="2 deg2"), 0, True),
-        (Rule(area_min="4 deg2"), 0, False),
-        (Rule(kind=("grb", "FRB")), 0, False),
-        (Rule(observable_min=0.99), 0, True),
-        (Rule(observable_min=0.01), -60, False),
+        (AlertRule(distance_max="0.16 Gpc"), 0, True),
+        (AlertRule(distance_max="140 Mpc"), 0, False),
+        (AlertRule(area_min="2 deg2"), 0, True),
+        (AlertRule(area_min="4 deg2"), 0, False),
+        (AlertRule(kind=("grb", "FRB")), 0, False),
+        (AlertRule(observable_min=0.99), 0, True),
+        (AlertRule(observable_min=0.01), -60, False),
         # From latitude 33.36, an airmass of 2.5 reaches declination -33.1: half of this map.
-        (Rule(observable_min=0.3), -33.1, True),
-        (Rule(observable_min=0.7), -33.1, False),
+        (AlertRule(observable_min=0.3), -33.1, True),
+        (AlertRule(observable_min=0.7), -33.1, False),
     ],
 )
 def test_each_other_test(notice, rule, dec, passes):
