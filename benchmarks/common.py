@@ -1,12 +1,14 @@
-"""What the benchmarks share: their data, their arguments and their tables."""
+"""What the benchmarks share: their inputs and their tables."""
 
-import argparse
+import os
 import sys
 import textwrap
+from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+EXAMPLE = ROOT / "skyplan" / "data" / "O5_800.multiorder.fits"
 #: The largest map, and those of a middling and a small area.
 S190425Z = "S190425z_LALInference.fits.gz"
 S240422ED = "S240422ed_bayestar.fits.gz"
@@ -17,39 +19,25 @@ GW170817 = "GW170817_publication.fits.gz"
 ABSMAG = (-12.4, 1.3)
 
 
+class Missing(Exception):
+    """An outside input that is not here. The section that needs it is skipped."""
+
+
 def shared(*parts):
     if not (path := SHARED.joinpath(*parts)).exists():
-        sys.exit(f"{path} is missing; the benchmarks need their data in {SHARED}")
+        raise Missing(f"it needs {os.path.relpath(path, ROOT)}")
     return path
+
+
+def needs(module, package):
+    if find_spec(module) is None:
+        raise Missing(f"it needs the package {package}")
 
 
 def event_name(file):
     """S190425z from S190425z_LALInference.fits.gz; a simulated event keeps its number."""
     event, _, rest = file.split(".")[0].partition("_")
     return f"{event}_{rest}" if rest.isdigit() else event
-
-
-def parser_for(doc):
-    parser = argparse.ArgumentParser(
-        description=doc, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument(
-        "cases", nargs="*", metavar="CASE", help="a name, or parts of one (default: all)"
-    )
-    return parser
-
-
-def choose(cases, wanted):
-    """The entries of a dict that are named in full, or by whole parts between their hyphens."""
-
-    def matches(word):
-        found = [name for name in cases if f"-{word}-".casefold() in f"-{name}-".casefold()]
-        if not found:
-            sys.exit(f"there is no case {word!r}; choose from {', '.join(cases)}")
-        return [word] if word in cases else found
-
-    names = {name for word in wanted for name in matches(word)}
-    return {name: case for name, case in cases.items() if name in names or not wanted}
 
 
 def note(*parts):
@@ -73,11 +61,6 @@ def table(header, rows):
         " ".join(map(str.ljust, line, map(len, rule))).rstrip()
         for line in (rule, lines[0], rule, *lines[1:], rule)
     )
-
-
-def print_table(header, rows):
-    if rows:
-        print(table(header, rows), end="\n\n", flush=True)
 
 
 def paragraph(text):

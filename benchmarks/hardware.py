@@ -1,38 +1,39 @@
-"""Set the presets' slew times against the real telescopes'.
+"""The sections that set the presets' slew times against the real telescopes'.
 
 Rubin's plans are replayed through KinemModel, which needs ``pip install rubin-scheduler`` (GPL;
 none of its data). ZTF's overheads are compared with its log of the search for GW190425.
 """
 
 from dataclasses import replace
+from importlib.metadata import version
 
 import numpy as np
 from astropy import units as u
 from astropy.table import Table
 from astropy.time import Time
-from common import S190425Z, S240422ED, choose, parser_for, print_table, shared
+from common import S190425Z, S240422ED, needs, shared, table
+from jobs import each, start
 
 from skyplan import Program, Scheduler, SkyMap, Target
 from skyplan.observers import rubin, ztf
 
 #: The map, the bands, and a start in Rubin's night.
 RUBIN_CASES = {
-    "rubin-S240422ed-r": (S240422ED, "r", "2024-04-22T23:45"),
-    "rubin-S240422ed-gri": (S240422ED, "gri", "2024-04-22T23:45"),
-    "rubin-S190425z-r": (S190425Z, "r", "2019-04-26T04:00"),
-    "rubin-S190425z-gri": (S190425Z, "gri", "2019-04-26T04:00"),
+    "S240422ed-r": (S240422ED, "r", "2024-04-22T23:45"),
+    "S240422ed-gri": (S240422ED, "gri", "2024-04-22T23:45"),
+    "S190425z-r": (S190425Z, "r", "2019-04-26T04:00"),
+    "S190425z-gri": (S190425Z, "gri", "2019-04-26T04:00"),
 }
 
 
-def rubin_plan(file, bands, start):
+def rubin_plan(file, bands, begins):
     """The exposures of a two-hour plan, with the rolls that the telescope is given."""
     skymap, observer = SkyMap.read(shared("skymaps", file)), rubin()
-    delay = (Time(start) - skymap.event_time).to(u.s)
+    delay = (Time(begins) - skymap.event_time).to(u.s)
     # Asking for every band makes the plan change filters.
     target = Target(skymap, require=list(bands))
-    scheduler = Scheduler(Program(observer, list(bands)), timelimit="15 s")
-    table = scheduler.solve(target, delay + 2 * u.hour, delay=delay).table
-    rows = table[table["action"] == "observe"]
+    scheduler = Scheduler(Program(observer, list(bands)), gap=0.05)
+    rows = scheduler.solve(target, delay + 2 * u.hour, delay=delay).exposures
     rows["roll"] = observer.commanded_roll(
         rows["target_coord"], rows["roll"], rows["start_time"], rows["duration"]
     )
@@ -66,6 +67,22 @@ def replay(rows):
     return late_s, (np.diff(due_s) - lengths_s[:-1]) - moves_s[1:]
 
 
+def replayed(name):
+    rows = rubin_plan(*RUBIN_CASES[name])
+    late_s, spare_s = replay(rows)
+    changes = np.count_nonzero(rows["bandpass"][1:] != rows["bandpass"][:-1])
+    seconds = late_s[-1], late_s.max(), spare_s.min(), np.median(spare_s)
+    return name, len(rows), changes, *(f"{value:.1f}" for value in seconds)
+
+
+def rubin_slews(args):
+    needs("rubin_scheduler", "rubin-scheduler")
+    header = "Case", "Exposures", "Filter changes", "Ends late (s)", "Latest (s)"
+    rows = each(replayed, list(RUBIN_CASES)[: 1 if args.smoke else None])
+    yield table((*header, "Least spare (s)", "Median spare (s)"), rows)
+    yield f"The model is that of rubin-scheduler {version('rubin-scheduler')}."
+
+
 def ztf_overheads():
     """Seconds between logged exposures in one band: real, predicted, and predicted with no dome."""
     log, observer = Table.read(shared("samples", "ZTF_GW190425_observation_data.csv")), ztf()
@@ -85,25 +102,11 @@ def ztf_overheads():
     return np.array([starts_s[1:] - ends_s, with_dome_s, without_s])[:, same_band]
 
 
-def main():
-    cases = choose(RUBIN_CASES | {"ztf": None}, parser_for(__doc__).parse_args().cases)
-    table = []
-    for name in filter(RUBIN_CASES.__contains__, cases):
-        rows = rubin_plan(*cases[name])
-        late_s, spare_s = replay(rows)
-        changes = np.count_nonzero(rows["bandpass"][1:] != rows["bandpass"][:-1])
-        seconds = late_s[-1], late_s.max(), spare_s.min(), np.median(spare_s)
-        table.append([name, len(rows), changes, *(f"{each:.1f}" for each in seconds)])
-    header = "Case", "Exposures", "Filter changes", "Ends late, s", "Latest, s"
-    print_table([*header, "Least spare, s", "Median spare, s"], table)
-    if "ztf" in cases:
-        overheads_s, table = ztf_overheads(), []
-        for least_s in 0, 10:
-            chosen_s = overheads_s[:, overheads_s[1] > overheads_s[2] + least_s]
-            medians = (f"{each:.1f}" for each in np.median(chosen_s, axis=1))
-            table.append([f"over {least_s} s", chosen_s.shape[1], *medians])
-        print_table(["ZTF's dome adds", "Moves", "Real, s", "Predicted, s", "No dome, s"], table)
-
-
-if __name__ == "__main__":
-    main()
+def ztf_slews(args):
+    overheads_s, rows = start(ztf_overheads).result(), []
+    _, with_dome_s, without_s = overheads_s
+    for label, least_s in {"Anything": 0, "Over 10 s": 10}.items():
+        chosen_s = overheads_s[:, with_dome_s > without_s + least_s]
+        medians = (f"{value:.1f}" for value in np.median(chosen_s, axis=1))
+        rows.append([label, chosen_s.shape[1], *medians])
+    yield table(("The dome adds", "Moves", "Real (s)", "Predicted (s)", "With no dome (s)"), rows)

@@ -21,7 +21,7 @@ from uuid import uuid4
 from astropy import units as u
 from astropy.table import QTable
 from astropy.time import Time
-from common import ABSMAG, ROOT, event_name, note, shared
+from common import ABSMAG, EXAMPLE, ROOT, event_name, note, shared
 
 from skyplan import SkyplanWarning
 from skyplan.cli import options, schedule
@@ -108,12 +108,12 @@ def prepare():
     archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
     subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
     measure(sys.executable, "-m", "compileall", "-q", release / "skyplan", ROOT / "skyplan")
-    command(Case.standard("uvex", "O5_14.fits"))
+    command(Case.standard("uvex", EXAMPLE))
 
 
 def _warm_up():
     warnings.simplefilter("ignore", SkyplanWarning)
-    Case.standard("uvex", "O5_14.fits").campaign().solve()
+    Case.standard("uvex", EXAMPLE).campaign().solve()
 
 
 @cache

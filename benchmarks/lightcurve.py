@@ -1,16 +1,10 @@
-"""The built-in fading kilonova beside the photometry of AT2017gfo, and the fit behind it.
-
-    python benchmarks/lightcurve.py AT2017gfo_optical.csv
-
-The table has the columns filter (sncosmo's names), mjd, flux and zp, not corrected for dust.
-"""
-
-import argparse
-from dataclasses import astuple
+"""The section on the built-in fading kilonova: the fit to AT2017gfo, and its residuals."""
 
 import numpy as np
 from astropy import units as u
+from common import paragraph, shared, table
 from dust_extinction.parameter_averages import G23
+from jobs import start
 from scipy.optimize import least_squares
 from speclite.filters import load_filter
 
@@ -21,9 +15,9 @@ MERGER = "2017-08-17T12:41:04.4"
 DISTANCE = 40.7 * u.Mpc
 EBV = 0.105
 FILTERS = {
-    "sdssu": "sdss2010-u",
+    "u": "sdss2010-u",
     **{band: f"panstarrs-{band}" for band in "grizy"},
-    **{f"2mass{band.lower()}": f"twomass-{band}" for band in ("J", "H", "Ks")},
+    **{band: f"twomass-{band}" for band in ("J", "H", "Ks")},
 }
 
 
@@ -40,10 +34,10 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("photometry")
-    curve = LightCurve.read(parser.parse_args().photometry, event_time=MERGER, distance=DISTANCE)
+def compared():
+    """The rows of the table, and the model that fits all the photometry."""
+    file = shared("samples", "AT2017gfo_optical.csv")  # It is not corrected for dust.
+    curve = LightCurve.read(file, event_time=MERGER, distance=DISTANCE)
     centers = {band: load_filter(name).effective_wavelength for band, name in FILTERS.items()}
     wavelength = u.Quantity([centers[band] for band in curve.band])
     t_s, wavelength_aa = curve.age.to_value(u.s), wavelength.to_value(u.AA)
@@ -56,22 +50,21 @@ def main():
         model = fit(t_s[~out], wavelength_aa[~out], magnitude[~out])
         held_out[out] = model.magnitude(t_s[out], wavelength_aa[out]) - magnitude[out]
 
-    print(f"Model minus data, in magnitudes, from {curve.age.min():.2f} to {curve.age.max():.2f}")
-    print(f"{'':12}{'points':>7}{'mean':>7}{'rms':>7}{'worst':>7}  rms with the band left out")
-    rows = {band: curve.band == band for band in FILTERS}
-    rows |= {"first 2 days": t_s < 2 * 86400, "all": t_s > 0}
-    for name, chosen in rows.items():
+    groups = {band: curve.band == band for band in FILTERS}
+    groups |= {"First 2 days": t_s < 2 * 86400, "All": t_s > 0}
+    rows = []
+    for name, chosen in groups.items():
         values = residual[chosen]
-        print(
-            f"{name:12}{len(values):7}{values.mean():+7.2f}{rms(values):7.2f}"
-            f"{np.abs(values).max():7.2f}{rms(held_out[chosen]):7.2f}"
-        )
-    for name, model in {
-        "built in": Blackbody(),
-        "refit": fit(t_s, wavelength_aa, magnitude),
-    }.items():
-        print(f"{name:12}", *(f"{value:.4g}" for value in astuple(model)))
+        sizes = rms(values), np.abs(values).max(), rms(held_out[chosen])
+        rows.append([name, len(values), f"{values.mean():+z.2f}", *(f"{s:.2f}" for s in sizes)])
+    return rows, fit(t_s, wavelength_aa, magnitude)
 
 
-if __name__ == "__main__":
-    main()
+def kilonova(args):
+    rows, model = start(compared).result()
+    yield table(("Band", "Points", "Mean", "RMS", "Worst", "RMS, band left out"), rows)
+    yield paragraph(
+        f"Fitting again gives {model.plateau_erg_s:.4g} erg/s with a power of "
+        f"{-model.luminosity_slope / 2:.3f}, {model.first_day_kelvin:.0f} K with a power of "
+        f"{-model.temperature_slope:.4f}, and {model.floor_kelvin:.0f} K."
+    )

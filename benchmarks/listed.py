@@ -15,6 +15,7 @@ from common import (
     S190814BV,
     S200316BJ,
     Fault,
+    Missing,
     cell,
     gain,
     paragraph,
@@ -270,5 +271,7 @@ def by_gwemopt(case):
 
 def gwemopt(args):
     """At 300 s only: at shorter exposures it takes many minutes."""
+    if not os.access(os.environ.get("GWEMOPT_PYTHON", ""), os.X_OK):
+        raise Missing("it needs GWEMOPT_PYTHON to name a Python that has gwemopt")
     wanted = [c for c in chosen("cases.csv", args, "ztf-S200316bj-300s") if "-300s" in c.name]
     yield beside(wanted, each(judged, wanted, command), each(by_gwemopt, wanted))

@@ -1,11 +1,5 @@
-"""The calculator's speed beside plain synphot, and its accuracy on a log of ZTF exposures.
+"""The sections on the calculator: its speed beside plain synphot, and the presets' depths."""
 
-    python benchmarks/photometry.py [ZTF_LOG.csv]
-
-The log has the columns field_id, filter (ztfg, ztfr, ztfi), obstime, limmag and exposure_time.
-"""
-
-import argparse
 from time import process_time
 
 import numpy as np
@@ -14,15 +8,35 @@ from astropy.coordinates import SkyCoord
 from astropy.stats import mad_std, signal_to_noise_oir_ccd
 from astropy.table import Table
 from astropy.time import Time
+from common import paragraph, shared, table
 from dust_extinction.parameter_averages import G23
+from jobs import start
 from synphot import SourceSpectrum, SpectralElement
 from synphot.models import BlackBodyNorm1D, ConstFlux1D, Empirical1D, Gaussian1D
 
 from skyplan._core.vectors import sky_coords
-from skyplan.observers import ExposureTimeCalculator, dust_map, rubin, uvex, ztf
+from skyplan.observers import (
+    ExposureTimeCalculator,
+    dust_map,
+    rubin,
+    ultrasat,
+    uvex,
+    uvex_2026,
+    ztf,
+)
 
 WHEN = Time("2021-03-24T05:00")
 SPECTRUM = SourceSpectrum(BlackBodyNorm1D, temperature=10_000)
+NEW_MOON = Time("2021-03-13T07:00")
+#: By preset: the source, its airmass, and its depths in 30 s.
+PUBLISHED = {
+    ztf: ("Bellm et al. 2019", 1.2, {"g": 21.1, "r": 20.9, "i": 20.2}),
+    rubin: (
+        "SMTN-002",
+        1,
+        {"u": 23.70, "g": 24.97, "r": 24.52, "i": 24.13, "z": 23.56, "y": 22.55},
+    ),
+}
 
 
 def random_sources(count):
@@ -54,40 +68,67 @@ def synphot_snr(mags, ebvs, sky_mags):
     return np.array(ratios)
 
 
-def speed():
-    print("CPU seconds for a million evaluations of S/N, each at its own position (best of 3)")
-    mags, coords = random_sources(1_000_000)
+def speeds(count, few):
+    """CPU seconds for `count` sources, by calculator; and how far synphot differs on a `few`."""
+    mags, coords = random_sources(count)
+    rows = []
     for observer in (ztf(), uvex()):
         etc = ExposureTimeCalculator(observer, spectrum=SPECTRUM)
         etc.snr(mags[0], 900 * u.s, coords[0], WHEN)
         runs = [timed(etc.snr, mags, 900 * u.s, coords, WHEN) for _ in range(3)]
         ours, seconds = min(runs, key=lambda run: run[1])
-        print(f"  skyplan, {observer.name} {etc.band:3} {seconds:10.2f}")
+        rows.append([f"skyplan, {observer.name} {etc.band}, best of 3", f"{seconds:.2f}"])
 
-    few = slice(100)
-    sky_mags = etc.sky_brightness(coords[few], WHEN).value
-    theirs, seconds = timed(synphot_snr, mags[few], dust_map()(coords[few]), sky_mags)
-    print(f"  synphot, uvex NUV {seconds * len(mags) / len(theirs):9.0f}   (from {len(theirs)})")
-    print(f"Largest difference in S/N: {np.abs(ours[few] / theirs - 1).max():.3%}")
+    sky_mags = etc.sky_brightness(coords[:few], WHEN).value
+    theirs, seconds = timed(synphot_snr, mags[:few], dust_map()(coords[:few]), sky_mags)
+    rows.append([f"synphot, uvex NUV, scaled from {few}", f"{seconds * count / few:,.0f}"])
+    return rows, np.abs(ours[:few] / theirs - 1).max()
 
 
-def published_depths():
-    print("\nDepth in 30 s at new Moon: predicted, published")
-    new_moon = Time("2021-03-13T07:00")
-    for observer, airmass, published in [
-        (ztf(), 1.2, {"g": 21.1, "r": 20.9, "i": 20.2}),
-        (rubin(), 1, {"u": 23.70, "g": 24.97, "r": 24.52, "i": 24.13, "z": 23.56, "y": 22.55}),
-    ]:
-        zenith = sky_coords(observer.zenith(new_moon))
+def calculator(args):
+    count, few = (10_000, 5) if args.smoke else (1_000_000, 100)
+    rows, difference = start(speeds, count, few).result()
+    yield table((f"S/N of {count:,} sources", "CPU (s)"), rows)
+    yield f"On those {few} sources the two differ by at most {difference:.2%}."
+
+
+def ground_depths():
+    rows = []
+    for preset, (source, airmass, published) in PUBLISHED.items():
+        observer, predicted = preset(), {}
+        zenith = sky_coords(observer.zenith(NEW_MOON))
         target = zenith.directional_offset_by(0, np.arccos(1 / airmass) * u.rad)
-        for band, expected in published.items():
+        for band in published:
             etc = ExposureTimeCalculator(observer, band, dust="none")
-            found = etc.limiting_magnitude(30 * u.s, target, new_moon).value
-            print(f"  {observer.name:5} {band} {found:6.2f} {expected:6.2f}")
+            predicted[band] = etc.limiting_magnitude(30 * u.s, target, NEW_MOON).value
+        for name, mags in {observer.name: predicted, source: published}.items():
+            rows.append([name, *(f"{mags[band]:.2f}" if band in mags else "" for band in "ugrizy")])
+    return rows
 
 
-def ztf_depths(path):
-    log, observer = Table.read(path, format="ascii.csv"), ztf()
+def space_depths():
+    """The median over the fields that each observer may point at."""
+    found = []
+    for observer in (uvex(), uvex_2026(), ultrasat()):
+        coords = observer.fields.coords
+        coords = coords[np.all(list(observer.allows(coords, NEW_MOON).values()), axis=0)]
+        for band in observer.camera.bands:
+            etc = ExposureTimeCalculator(observer, band, dust="none")
+            depth = np.median(etc.limiting_magnitude(900 * u.s, coords, NEW_MOON).value)
+            found.append(f"{depth:.2f} for ``{observer.name}`` in {band}")
+    return found
+
+
+def depths(args):
+    ground, space = start(ground_depths), start(space_depths)
+    yield table(("In 30 s", *"ugrizy"), ground.result())
+    *others, last = space.result()
+    yield paragraph(f"In space, the median field in 900 s reaches {', '.join(others)}, and {last}.")
+
+
+def ztf_errors():
+    """Predicted minus real depth, for all the exposures and for those of a sure length."""
+    log, observer = Table.read(shared("samples", "ZTF_GW190425_observation_data.csv")), ztf()
     coords = observer.fields.coords[np.searchsorted(observer.fields.ids, log["field_id"])]
     times = Time(log["obstime"].tolist())
     errors = np.empty(len(log))
@@ -98,27 +139,20 @@ def ztf_depths(path):
         depth = etc.limiting_magnitude(log["exposure_time"][rows] * u.s, coords[rows], times[rows])
         errors[rows] = depth.value - log["limmag"][rows]
 
-    # The GW190425 log gives 30 s for every exposure, yet about half start 100 s or more before
-    # the next, so many were probably longer. Trust a row that left no room for twice its length.
+    # The log gives 30 s for every exposure, yet about half start 100 s or more before the next,
+    # so many were probably longer. Trust a row that left no room for twice its length.
     to_next_s = np.append(np.diff((times - times[0]).sec), np.inf)
     trusted = to_next_s < 2 * log["exposure_time"]
-    for title, chosen in [
-        ("every exposure", True),
-        ("length borne out by the next start", trusted),
-    ]:
-        print(f"\nZTF, predicted minus real depth in mag: {title}")
-        print("  band  exposures  median  scatter  stdev")
-        for band, rows in {**groups, "all": np.ones(len(log), bool)}.items():
-            if len(e := errors[rows & chosen]):
-                spread = f"{mad_std(e):8.2f} {e.std():6.2f}"
-                print(f"  {band:4} {len(e):10} {np.median(e):+7.2f} {spread}")
+    groups["All"] = np.ones(len(log), bool)
+    return {band: (errors[rows], errors[rows & trusted]) for band, rows in groups.items()}
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("log", nargs="?", help="a log of ZTF exposures and their depths")
-    log = parser.parse_args().log
-    speed()
-    published_depths()
-    if log:
-        ztf_depths(log)
+def ztf_depths(args):
+    def summary(errors):
+        return len(errors), f"{np.median(errors):+.2f}", f"{mad_std(errors):.2f}"
+
+    rows = [
+        [band, *summary(every), *summary(trusted)]
+        for band, (every, trusted) in start(ztf_errors).result().items()
+    ]
+    yield table(("Band", "Exposures", "Median", "Scatter", "Trusted", "Median", "Scatter"), rows)

@@ -1,6 +1,7 @@
-"""Make the tables of docs/benchmarks.rst: each section writes docs/benchmarks/NAME.rst.
+"""Measure the figures of the manual: each section writes docs/benchmarks/NAME.rst.
 
-It fails if a section does, or if a plan breaks a rule or misses a floor.
+It fails if a section does, or if a plan breaks a rule or misses a floor. A section that lacks an
+outside input says which, and keeps its old table.
 """
 
 import argparse
@@ -17,17 +18,27 @@ from pathlib import Path
 
 import beside_astroplan
 import gains
+import hardware
 import jobs
+import lightcurve
 import listed
+import photometry
 import search
-from common import ROOT, Fault, note, paragraph
+import study
+import watch
+from common import ROOT, Fault, Missing, note, paragraph
 
 OTHERS = gains.pointing, gains.replanning, beside_astroplan.blocks, beside_astroplan.observability
-DEFAULT = (
-    *(listed.hard, search.scaling, gains.population, gains.joint, listed.cases, listed.early),
-    *(*OTHERS, search.ablation, search.simulated),
+#: Those with the longest jobs come first, so that neither worker is left idle at the end.
+TOGETHER = (
+    *(study.study, listed.hard, search.scaling, gains.population, gains.joint, listed.cases),
+    *(listed.early, *OTHERS, search.ablation, search.simulated, listed.paper, listed.gwemopt),
+    *(study.thresholds, study.simulator, hardware.rubin_slews, hardware.ztf_slews),
+    *(photometry.calculator, photometry.depths, photometry.ztf_depths, lightcurve.kilonova),
 )
-SECTIONS = {s.__name__: s for s in (*DEFAULT, listed.paper, listed.gwemopt, listed.patient)}
+#: These read the wall clock, so each needs both cores to itself.
+ALONE = listed.patient, watch.watch
+SECTIONS = {section.__name__: section for section in (*TOGETHER, *ALONE)}
 TABLES = ROOT / "docs" / "benchmarks"
 
 
@@ -44,38 +55,47 @@ def provenance(args):
     return f"Commit {commit}, on {cpu}." + " A trial, on the smallest case only." * args.smoke
 
 
-def write(name, args, origin):
-    """Run one section, and say whether all is well. If it fails, its old table stays."""
+def write(section, args, origin):
+    """Run one section, and return what went amiss, if anything. Its old table may then stay."""
+    name = section.__name__
+    file = TABLES / f"{name}.rst"
     try:
-        parts = list(SECTIONS[name](args))
+        parts = list(section(args))
+    except Missing as missing:
+        if not file.exists():  # A page includes it.
+            file.write_text(paragraph(f"*Not measured: {missing}.*") + "\n")
+        return f"{name} was skipped, and its table is unchanged: {missing}"
     except Exception:  # The other sections are still worth having.
         note(f"{name} failed:\n{traceback.format_exc()}")
-        return False
+        return Fault(f"{name} failed, and its table is unchanged")
     faults = [paragraph(f"**{part}**") for part in parts if isinstance(part, Fault)]
     results = [part for part in parts if not isinstance(part, Fault)]
     text = "\n\n".join([*results, *faults, paragraph(f"*{origin}*")]) + "\n"
-    (TABLES / f"{name}.rst").write_text(text)
+    file.write_text(text)
     print(f"{name}\n\n{text}", flush=True)
-    return not faults
+    return Fault(f"{name} found faults, which its table lists") if faults else None
 
 
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)}, or others")
-    add("--events", type=int, default=30, help="how many are simulated (default: %(default)s)")
+    add(
+        "sections",
+        nargs="*",
+        metavar="SECTION",
+        help=f"{', '.join(SECTIONS)}, or others (default: all)",
+    )
+    add("--events", type=int, default=100, help="how many are simulated (default: %(default)s)")
     add("--smoke", action="store_true", help="try each section on its smallest case only")
     args = parser.parse_args()
-    names = args.sections or [section.__name__ for section in DEFAULT]
+    names = args.sections or list(SECTIONS)
     if "others" in names:
         names += [section.__name__ for section in OTHERS]
     if unknown := set(names) - {*SECTIONS, "others"}:
         parser.error(f"there is no section {min(unknown)!r}; choose from {', '.join(SECTIONS)}")
     if args.events < 1:
         parser.error("--events must be positive")
-    if "gwemopt" in names and not os.access(os.environ.get("GWEMOPT_PYTHON", ""), os.X_OK):
-        parser.error("set GWEMOPT_PYTHON to the Python of an environment that has gwemopt")
-    args.sections = [name for name in SECTIONS if name in names]
+    args.sections = [section for name, section in SECTIONS.items() if name in names]
     return args
 
 
@@ -90,15 +110,15 @@ def main():
         # Sections only hand out jobs and wait, so running them at once keeps both workers busy.
         threads = ThreadPoolExecutor(len(SECTIONS))
         try:
-            together = [name for name in args.sections if name != "patient"]
-            passed = list(threads.map(lambda name: write(name, args, origin), together))
-            # This one reads the wall clock, and needs both cores to itself.
-            if "patient" in args.sections:
-                passed.append(write("patient", args, origin))
+            together = [section for section in args.sections if section not in ALONE]
+            amiss = list(threads.map(lambda section: write(section, args, origin), together))
+            amiss += [write(section, args, origin) for section in ALONE if section in args.sections]
         finally:
             jobs.pool().shutdown(cancel_futures=True)
     note(f"{time.monotonic() - began_s:.0f} s in all, and {sum(os.times()[:4]):.0f} s of CPU")
-    return int(not all(passed))
+    for line in filter(None, amiss):
+        note(line)
+    return int(any(isinstance(line, Fault) for line in amiss))
 
 
 if __name__ == "__main__":

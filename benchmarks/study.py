@@ -1,55 +1,92 @@
-"""The UVEX study of Singer et al. (2025) on simulated events, which are not the paper's.
+"""The sections on the UVEX study of Singer et al. (2025), with events that are not the paper's."""
 
-python benchmarks/study.py                  200 events, on two workers
-python benchmarks/study.py --thresholds     the analytic thresholds beside real plans
-"""
-
-import argparse
-import os
-import tempfile
-import time
-from pathlib import Path
+import sys
 
 import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
+from astropy.cosmology import Planck15, z_at_value
+from common import ABSMAG, needs, paragraph, table
+from jobs import each, measure, scratch, start
+from scipy.integrate import trapezoid
 from scipy.optimize import brentq
 
 from skyplan import GaussianLuminosity, Program, Scheduler, SkyMap, Target
 from skyplan.observers import uvex
-from skyplan.study import run_study, simulate_events
+from skyplan.study import Study
+from skyplan.study.simulator import draw_population
 from skyplan.study.trial import Trial
 
 PROGRAM = Program(uvex(), "NUV", exptime_min="300 s", visits=2, cadence="30 min")
-KILONOVA = GaussianLuminosity(-12.4, 1.3)
+KILONOVA = GaussianLuminosity(*ABSMAG)
 DEADLINE, CUTOFF, GAP = "6 h", 0.1, 0.02
+EVENTS, DRAWS = 200, 1_000_000
+#: Of the first 91 O5 events in tables/events.ecsv of github.com/m4opt/m4opt-paper.
+PAPER_EVENTS = {
+    "Mean distance in Mpc, percentiles 10, 50, 90": "252, 608, 1182",
+    "90% area in deg², percentiles 10, 50, 90": "11, 520, 4447",
+    "Share under 100 deg²": "0.22",
+    "Correlation of log area with log distance": "0.58",
+}
 
 
-def study(folder, count, workers):
-    began_s = time.perf_counter()
-    events = simulate_events(folder / "events", count, seed=0)
-    result = run_study(
-        events,
-        Scheduler(PROGRAM, cutoff=CUTOFF, gap=GAP),
-        KILONOVA,
-        deadline=DEADLINE,
-        output=folder / "results",
-        workers=workers,
-        restart=True,
+def studied(count):
+    """Run the command of the manual. It gets one worker, as the other core is in use."""
+    measure(
+        *(sys.executable, "-m", "skyplan", "study", scratch("events"), scratch("results")),
+        *(f"--simulate={count}", "--mission=uvex", f"--deadline={DEADLINE}", f"--gap={GAP}"),
+        *(f"--absmag-mean={KILONOVA.mean}", f"--absmag-stdev={KILONOVA.stdev}", "--workers=1"),
     )
-    wall_s, cpu_s = time.perf_counter() - began_s, sum(os.times()[:4])
-    result.plot(folder / "study.png")
-    table, limits = result.table, result.thresholds["uvex"]
-    inside = table["area"].value < limits.area_at(table["distance"].value)
-    chosen, each_s = table["selected"], table["cpu_time"].value
-    print(result)
-    print(f"The selected plans predicted {table['probability'][chosen].sum():.1f} detections")
-    print(
-        f"Selected: {chosen[inside].sum()} of {inside.sum()} events inside the thresholds,", end=""
+    return scratch("results")
+
+
+def study(args):
+    needs("distributed", "dask[distributed]")
+    result = Study.read(start(studied, 12 if args.smoke else EVENTS).result())
+    events, limits = result.table, result.thresholds["uvex"]
+    inside = events["area"].value < limits.area_at(events["distance"].value)
+    chosen, cpu_s = events["selected"], events["cpu_time"].value
+    yield "\n   ".join(["::\n", *result.summary().splitlines()])
+    yield paragraph(
+        f"The selected plans themselves predicted {events['probability'][chosen].sum():.1f} "
+        f"detections. Of the {inside.sum()} events inside the thresholds {chosen[inside].sum()} "
+        f"were selected, and of the others {chosen[~inside].sum()}. Planning took "
+        f"{cpu_s.sum():.0f} s of CPU time, and at most {cpu_s.max():.1f} s for one event."
     )
-    print(f" {chosen[~inside].sum()} of {(~inside).sum()} outside")
-    print(f"Wall time {wall_s:.0f} s on {workers} workers; CPU time {cpu_s:.0f} s in all")
-    print(f"CPU time of an event: median {np.median(each_s):.1f} s, most {each_s.max():.1f} s")
+
+
+def volume_gpc3(distance_mpc):
+    """The comoving volume within a luminosity distance, weighted for the dilation of time."""
+    z = np.linspace(0, z_at_value(Planck15.luminosity_distance, distance_mpc * u.Mpc).value, 200)
+    shells = 4 * np.pi * Planck15.differential_comoving_volume(z).to_value("Gpc3 / sr") / (1 + z)
+    return trapezoid(shells, z)
+
+
+def simulated_population():
+    """The statistics of `PAPER_EVENTS`, and the sensitive volume if matched at two distances."""
+    rng = np.random.default_rng(0)
+    area_deg2, mean_mpc, stdev_mpc = draw_population(rng, DRAWS)
+    statistics = [
+        ", ".join(f"{value:.0f}" for value in np.percentile(values, [10, 50, 90]))
+        for values in (mean_mpc, area_deg2)
+    ]
+    correlation = np.corrcoef(np.log(area_deg2), np.log(mean_mpc))[0, 1]
+    statistics += [f"{np.mean(area_deg2 < 100):.2f}", f"{correlation:.2f}"]
+
+    variance = np.log1p((stdev_mpc / mean_mpc) ** 2)
+    true_mpc = mean_mpc * rng.lognormal(-variance / 2, np.sqrt(variance))
+    volumes_gpc3 = [volume_gpc3(limit) / np.mean(true_mpc < limit) for limit in (150, 80)]
+    return statistics, volumes_gpc3
+
+
+def simulator(args):
+    statistics, (usual, nearer) = start(simulated_population).result()
+    rows = zip(PAPER_EVENTS, PAPER_EVENTS.values(), statistics, strict=True)
+    yield table(("Statistic", "Those 91 events", "Simulator"), rows)
+    yield paragraph(
+        f"Matching at 150 Mpc gives a sensitive volume of {usual:.2f} Gpc³. Matching at 80 Mpc "
+        f"instead would change every forecast by {nearer / usual - 1:+.0%}."
+    )
 
 
 def circle(area_deg2, distance_mpc=None):
@@ -58,6 +95,10 @@ def circle(area_deg2, distance_mpc=None):
     distance = distance_mpc and distance_mpc * u.Mpc
     center = SkyCoord(60, -50, unit="deg")
     return SkyMap.circle(center, radius, event_time="2030-11-10", distance=distance)
+
+
+def covered(area_deg2):
+    return Scheduler(PROGRAM, gap=GAP).solve(circle(area_deg2), DEADLINE).probability
 
 
 def farthest(area_deg2, distance_mpc):
@@ -73,39 +114,43 @@ def farthest(area_deg2, distance_mpc):
     return distance_mpc
 
 
-def thresholds():
+def analytic_limits():
     scheduler = Scheduler(PROGRAM, cutoff=CUTOFF)
-    limits = Trial(scheduler, {"luminosity": KILONOVA}, DEADLINE, "0 s").thresholds()["uvex"]
-    print(limits)
-    swept = limits.area_deg2 * np.log1p(-CUTOFF) / np.log(0.1)
-    areas, ratios = [1000, 3000, 6000], []
-    print("90% area   covered at 300 s   area threshold at that cutoff: ratio, ratio squared")
-    for area in areas:
-        covered = Scheduler(PROGRAM, gap=GAP).solve(circle(area), DEADLINE).probability
-        ratios.append(ratio := np.log(0.1) / np.log1p(-covered))
-        print(f"{area:8} {covered:12.3f} {swept * ratio:20.0f} {swept * ratio**2:10.0f}")
-    print(f"Exponent of the ratio: {np.polyfit(np.log(ratios), np.log(areas), 1)[0]:.2f}")
-
-    areas, distances = [1, 30, 100, 300, 1000], []
-    print("90% area   distance at the cutoff: planned, by our exponent, by the paper's")
-    for area in areas:
-        share = max(1, area / limits.deep_area_deg2)
-        ours, papers = (limits.distance_mpc * share ** (1 / n) for n in (limits.exponent, -4))
-        distances.append(farthest(area, papers))
-        print(f"{area:8} {distances[-1]:12.0f} {ours:10.0f} {papers:10.0f}")
-    slope = np.polyfit(np.log(distances[1:]), np.log(areas[1:]), 1)[0]
-    print(f"Exponent of the distance, from {areas[1]} to {areas[-1]} deg2: {slope:.2f}")
+    return Trial(scheduler, {"luminosity": KILONOVA}, DEADLINE, "0 s").thresholds()["uvex"]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--events", type=int, default=200)
-    parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--keep", type=Path, help="a folder for the events, results and figure")
-    parser.add_argument("--thresholds", action="store_true")
-    args = parser.parse_args()
-    if args.thresholds:
-        thresholds()
-    else:
-        with tempfile.TemporaryDirectory() as temporary:
-            study(args.keep or Path(temporary), args.events, args.workers)
+def exponent(values, areas):
+    """The power of the `values` that the `areas` follow."""
+    return np.polyfit(np.log(values), np.log(areas), 1)[0]
+
+
+def thresholds(args):
+    wide, deep = (
+        ([1000, 3000], [1, 30, 100])
+        if args.smoke
+        else ([1000, 3000, 6000], [1, 30, 100, 300, 1000])
+    )
+    shares, limits = each(covered, wide), start(analytic_limits).result()
+    widening = np.maximum(1, np.divide(deep, limits.deep_area_deg2))
+    ours, papers = (limits.distance_mpc * widening ** (1 / n) for n in (limits.exponent, -4))
+    started = [start(farthest, *guess) for guess in zip(deep, papers, strict=True)]
+
+    shares = np.array(list(shares))
+    swept_deg2 = limits.area_deg2 * np.log1p(-CUTOFF) / np.log(0.1)
+    ratios = np.log(0.1) / np.log1p(-shares)
+    rows = [
+        [area, f"{share:.3f}", f"{swept_deg2 * ratio:.0f}", f"{swept_deg2 * ratio**2:.0f}"]
+        for area, share, ratio in zip(wide, shares, ratios, strict=True)
+    ]
+    yield table(("90% area (deg²)", "Covered at 300 s", "Limit with R", "Limit with R²"), rows)
+
+    planned = [future.result() for future in started]
+    rows = [
+        [f"{value:.0f}" for value in row] for row in zip(deep, planned, ours, papers, strict=True)
+    ]
+    yield table(("90% area (deg²)", "Planned (Mpc)", f"n = {limits.exponent:.2f}", "n = -4"), rows)
+    # The smallest map fits in one field, so its distance does not depend on its area.
+    yield paragraph(
+        f"The plans fit an exponent of {exponent(ratios, wide):.2f} for R, and from {deep[1]} deg² "
+        f"up, n = {exponent(planned[1:], deep[1:]):.2f}."
+    )

@@ -1,10 +1,6 @@
-"""Time `skyplan watch`, weigh it, and kill it.
+"""The section that times `skyplan watch`, weighs it, and kills it.
 
-latency  From an alert's arrival on Kafka to its ZTF plan on disk, for maps of 500 deg².
-memory   The resident size over 200 small alerts.
-kills    Kill it at random over 50 notices, and see that none is lost or planned twice.
-
-The broker is librdkafka's mock cluster, on loopback. It needs the extra `gcn`, and psutil.
+The broker is librdkafka's mock cluster, on loopback.
 """
 
 import base64
@@ -13,8 +9,8 @@ import math
 import multiprocessing
 import os
 import random
+import subprocess
 import sys
-import tempfile
 import time
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,7 +19,8 @@ from pathlib import Path
 
 import psutil
 from astropy.coordinates import SkyCoord
-from common import choose, note, parser_for, print_table
+from common import ROOT, needs, note, paragraph, table
+from jobs import scratch, start
 
 from skyplan import Plan, SkyMap
 from skyplan.cli import main
@@ -134,12 +131,13 @@ class Bench:
         return {file: file.stat().st_mtime_ns for file in self.out.glob("*/plan-???.ecsv")}
 
 
-def latency(bench, args):
+def latency(bench, alerts):
+    """From sending an alert to its plan on disk, and then to its queues and report."""
     bench.campaign.write_text(ZTF)
     rows = []
     with bench.watching() as process:
         bench.wait(process, (bench.out / "watch.log").exists)
-        for count, ra_deg in enumerate((130, 170, 210), 1):
+        for count, ra_deg in enumerate((130, 170, 210)[:alerts], 1):
             name = f"S250301{'abc'[count - 1]}"
             notice, area_deg2 = gw_notice(name, ra_deg, bench.folder)
             file, cpu = bench.out / name / "plan-001.ecsv", psutil.Process(process.pid).cpu_times
@@ -151,35 +149,35 @@ def latency(bench, args):
             plan = Plan.read(file)
             figures = [f"{area_deg2:.0f}", len(plan), f"{plan.probability:.3f}", f"{plan.gap:.1%}"]
             rows.append([*figures, *(f"{each:.1f}" for each in times)])
-    header = ["deg²", "Exposures", "Covered", "Gap", "Plan, s", "CPU, s", "Report, s", "CPU, s"]
-    print_table(header, rows)
+    header = "Area (deg²)", "Exposures", "Covered", "Gap", "Plan (s)", "CPU", "Report (s)", "CPU"
+    return table(header, rows)
 
 
-def memory(bench, args):
+def memory(bench, alerts):
     bench.campaign.write_text(TRIVIAL)
-    rows, began_s = [], time.monotonic()
+    sizes_mib = []
     with bench.watching() as process:
-        watcher = psutil.Process(process.pid)
-        for count in range(1, args.alerts + 1):
+        for count in range(1, alerts + 1):
             bench.send(small_notice(count))
             bench.wait(process, lambda count=count: bench.done() == count)
-            if count in (1, 10, args.alerts) or count % 50 == 0:
-                size_mib, cpu_s = watcher.memory_info().rss / 2**20, sum(watcher.cpu_times()[:2])
-                wall_s = time.monotonic() - began_s
-                rows.append([count, f"{size_mib:.1f}", f"{wall_s:.0f}", f"{cpu_s:.0f}"])
-    assert len(bench.plans()) == args.alerts
-    print_table(["Alerts", "Resident, MiB", "Wall, s", "CPU, s"], rows)
+            sizes_mib.append(psutil.Process(process.pid).memory_info().rss / 2**20)
+    assert len(bench.plans()) == alerts
+    return (
+        f"The process holds {sizes_mib[0]:.1f} MiB after one small alert, and "
+        f"{sizes_mib[-1]:.1f} MiB after {alerts}."
+    )
 
 
-def kills(bench, args):
+def kills(bench, times):
+    """Kill it at random, and see that no notice is lost or planned twice."""
     bench.campaign.write_text(TRIVIAL)
     # Every fifth event gets an update: 50 notices in all.
     notices = [small_notice(n, r) for n in range(1, 43) for r in (1, 2) if r == 1 or n % 5 == 0]
     for notice in notices:
         bench.send(notice)
     Watcher(bench.campaign, bench.out, note).rehearse()
-    rng, seen, killed = random.Random(args.seed), [], 0
-    for count in sorted(rng.sample(range(1, len(notices)), args.kills)):
+    rng, seen, killed = random.Random(0), [], 0
+    for count in sorted(rng.sample(range(1, len(notices)), times)):
         with bench.watching() as process:
             # After one notice is done, and then anywhere in as long again as that one took.
             goal = min(max(count, bench.done() + 1), len(notices))
@@ -197,27 +195,40 @@ def kills(bench, args):
     with bench.watching("--once") as process:
         process.join(PATIENCE_S)
     assert process.exitcode == 0, (bench.folder / "stderr.txt").read_text()
-    final, log = bench.plans(), (bench.out / "watch.log").read_text()
+    final = bench.plans()
     remade = {file for file, time_ns in seen if final[file] != time_ns}
-    again = log.count("resumed:") + log.count("a duplicate") + log.count("accepted:") - len(final)
-    header = ["Notices", "Kills", "Taken up again", "Plans", "Made twice"]
-    print_table(header, [[len(notices), killed, again, len(final), len(remade)]])
     assert (len(final), remade) == (len(notices), set())
+    return (
+        f"Killed {killed} times, it makes {len(final)} plans of {len(notices)} notices, none twice."
+    )
 
 
-if __name__ == "__main__":
-    parser = parser_for(__doc__)
-    parser.add_argument("--alerts", type=int, default=200, help="for memory (default: 200)")
-    parser.add_argument("--kills", type=int, default=5, help="up to 49 (default: 5)")
-    parser.add_argument("--seed", type=int, default=0, help="of the kills")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the results here")
-    args = parser.parse_args()
+def trial(case, count, folder):
+    """Run one case with a broker of its own, and print its result."""
     for name in CREDENTIALS:  # Without them nothing can lead to NASA's broker.
         os.environ.pop(name, None)
-    cases = {case.__name__: case for case in (latency, memory, kills)}
-    for name, case in choose(cases, args.cases).items():
-        ours, theirs = FORK.Pipe()
-        with tempfile.TemporaryDirectory() as scratch, running(serve, theirs):
-            theirs.close()  # Or the death of the broker would go unnoticed.
-            (folder := Path(args.keep or scratch, name)).mkdir(parents=True)
-            case(Bench(folder, ours), args)
+    Path(folder).mkdir()
+    ours, theirs = FORK.Pipe()
+    with running(serve, theirs):
+        theirs.close()  # Or the death of the broker would go unnoticed.
+        print(case(Bench(Path(folder), ours), count))
+
+
+def apart(case, count):
+    """A `trial` in a new interpreter, which has no threads to fork and nothing else in memory."""
+    folder = str(scratch(case.__name__))
+    return subprocess.check_output(
+        [sys.executable, "-c", f"from watch import *; trial({case.__name__}, {count}, {folder!r})"],
+        cwd=Path(__file__).parent,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        text=True,
+    ).rstrip()
+
+
+def watch(args):
+    needs("gcn_kafka", "gcn-kafka")
+    alerts, small_alerts, times = (1, 10, 2) if args.smoke else (3, 200, 12)
+    yield start(apart, latency, alerts).result()
+    # Only the latency reads the clock, so these two may share the machine.
+    others = start(apart, memory, small_alerts), start(apart, kills, times)
+    yield paragraph(" ".join(future.result() for future in others))

@@ -10,7 +10,7 @@ import pytest
 from skyplan import InputError, Plan
 from skyplan.watch import Folder, Stream, gcn_broker, plain_broker, sources
 
-BENCHMARK = Path(__file__).parents[3] / "benchmarks" / "watch.py"
+BENCHMARKS = Path(__file__).parents[3] / "benchmarks"
 TOPIC = "igwn.gwalert"
 
 
@@ -90,8 +90,8 @@ def test_credentials_are_needed_and_never_shown():
 
 def test_killed_at_random_it_loses_none_and_plans_none_twice(tmp_path):
     pytest.importorskip("gcn_kafka")
-    command = [sys.executable, BENCHMARK, "kills", "--kills", "5", "--keep", tmp_path]
-    subprocess.run(command, check=True, timeout=600)
+    code = f"import watch; watch.trial(watch.kills, 5, {str(tmp_path / 'kills')!r})"
+    subprocess.run([sys.executable, "-c", code], cwd=BENCHMARKS, check=True, timeout=600)
     out = tmp_path / "kills" / "out"
     log = (out / "watch.log").read_text()
     assert log.count("watching") == 6
