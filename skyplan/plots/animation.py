@@ -51,6 +51,8 @@ def animate_plan(
 ) -> None:
     """Write a movie of `plot_plan`'s figure, with the sky that is blocked at each moment.
 
+    A field is outlined after its first visit, solid while it is exposed, and tinted when done.
+
     Parameters
     ----------
     path

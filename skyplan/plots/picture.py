@@ -74,6 +74,17 @@ def plot_plan(
 ) -> Figure:
     """Draw a plan's fields on the sky, and below them its progress in time.
 
+    Each observer has a hue, and darker is deeper. Dashed fields and grey bars were observed before
+    the plan. Stars are point targets that are scheduled, and crosses those that are not. Tan is sky
+    on which no observer can centre a field before the deadline; in a joint plan a line marks each
+    observer's limit, with ticks on the blocked side. Constraints written in Python are not in a
+    plan file, so its picture shades nothing for them. Closer views leave out fields with under 0.3%
+    of the best one's probability.
+
+    The black curve is the probability so far, or without a map the point targets finished. The
+    purple ones are the area with one visit and with its whole recipe; overlaps count once, and
+    dithers add none.
+
     Parameters
     ----------
     plan

@@ -30,7 +30,9 @@ TEN_PARSEC_CM = 3.0856776e19
 class PeakKilonova(Luminosity):
     """A kilonova's peak in NUV and FUV, as a steady source.
 
-    The ranges that Singer et al. (2025) tabulate are taken as 90% intervals of Gaussians.
+    The ranges that Singer et al. (2025) tabulate are taken as 90% intervals of Gaussians. For
+    nucleosynthesis they are -15.6 to -12.4 in NUV and -14.5 to -10.2 in FUV; for a shock, -17.8 to
+    -15.3 and -17.9 to -15.0.
 
     Parameters
     ----------

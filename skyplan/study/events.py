@@ -68,12 +68,16 @@ def read_events(
     Parameters
     ----------
     folder
-        Holds ``injections.dat``, ``allsky.dat`` and the maps ``allsky/N.fits``.
+        Holds the maps ``allsky/N.fits``, which may be gzipped; ``allsky.dat``, which ties each
+        ``coinc_event_id`` N to a ``simulation_id``; and ``injections.dat``, with each source's
+        ``longitude`` and ``latitude`` in radians, ``distance`` in Mpc, and perhaps its redshifted
+        ``mass1`` and ``mass2``. The detectors come from ``ifos`` in ``coincs.dat``, if it is there.
     max_mass
         Keep the events whose lighter body has at most this many solar masses in its own frame.
         None keeps all, as does a table without masses.
     simulated_rate
-        Per Gpc³ per year. Replaces the rate in the folder's ``rate.txt`` or ``events.sqlite``.
+        Per Gpc³ per year. Replaces the rate in the folder's ``rate.txt``, which is one number,
+        or else in the comment of ``bayestar-inject`` in its ``events.sqlite``.
     limit
         Keep only this many, the first by number, and scale the simulated rate to match.
     """

@@ -47,7 +47,10 @@ class Study:
     Attributes
     ----------
     table
-        One row for each event.
+        One row for each ``event``: its ``detectors``, true ``ra``, ``dec`` and ``distance``, and
+        90% ``area``; its plan's ``probability``, ``bound``, ``exposures`` and ``cpu_time``; whether
+        it is ``selected``; the ``detection_probability`` at the truth, which is 0 if it is not; and
+        the plan's ``status``, or else ``pending``, or ``failed`` with an ``error``.
     settings
         What the events were planned under, as plain values.
     simulated_rate
