@@ -24,6 +24,7 @@ NO_SHARING, OTHER_SEED = "No sharing out", "Another seed"
 #: Each value keeps its type, or the solver would be compiled again.
 VARIANTS = {
     OTHER_SEED: Params(),
+    "No sketch": Params(rounds=0),
     "No search": Params(iterations_per_stop=0.0, fewest_iterations=0),
     **{
         f'No "{name}"': Params(
@@ -31,10 +32,10 @@ VARIANTS = {
         )
         for i, name in enumerate(OPERATORS)
     },
-    "No dispatch": Params(dispatch=False),
     "No making room": Params(making_room=0.0),
     NO_SHARING: Params(),
     "No guidance from the dual": Params(guidance=0.0),
+    "No finer slots": Params(finer=1.0),
     "No MILP stage": Params(most_integer=0, most_relaxed=0),
 }
 NARROW_CAMERA = """

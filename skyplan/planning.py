@@ -16,6 +16,7 @@ from astropy.table import QTable
 from ._core.errors import InputError, SkyplanWarning
 from .freepointing import moved
 from .model.compile import Compiled
+from .model.schedules import exposures_of, schedule_of
 from .plans import InvalidPlanError, Plan
 from .plans.cautions import cautions
 from .plans.reasons import blocking, unscheduled, why_empty
@@ -31,7 +32,8 @@ from .solver.control import Control
 from .solver.milp.backends import backend_named
 from .solver.milp.paper import PAPER_FIELDS
 from .solver.problem import SCHEDULED, records
-from .solver.solve import CLOSED, Options, Result, Solver
+from .solver.prover import CLOSED
+from .solver.solve import Options, Outcome, Solver
 from .source import Luminosity
 from .target import Target
 
@@ -81,12 +83,17 @@ def make_plan(
     earlier = request.past[:0] if warm_start is None else _still_to_come(warm_start, request)
     modelled = source and _with_fewer_members(source)
     compiled = Compiled(
-        request, modelled, _fields_of(request, earlier), max_fields, settings.memory_mb
+        request,
+        modelled,
+        _fields_of(request, earlier),
+        max_fields,
+        settings.memory_mb,
+        settings["jobs"],
     )
     control.timelimit_s -= min(control.remaining_s / 4, FINISHING * control.elapsed_s + 0.1)
     options = _options(request, target, settings, compiled)
     result = _solve(compiled, options, control, earlier)
-    exposures, stopped = compiled.exposures(result.schedule), result.stopped
+    exposures, stopped = exposures_of(compiled, result.schedule), result.stopped
     if source is not None and settings["free_pointing"] and len(exposures):
         exposures = _freed(compiled, exposures, options, control, result.bound)
         stopped = control.why_stopped or stopped
@@ -207,12 +214,12 @@ def _options(
     )
 
 
-def _solve(compiled: Compiled, options: Options, control: Control, start: Exposures) -> Result:
+def _solve(compiled: Compiled, options: Options, control: Control, start: Exposures) -> Outcome:
     if not compiled.batches:
         bound = compiled.base * (1 + 1e-9)
-        return Result(records(0, SCHEDULED), bound, "cutoff" if bound < options.cutoff else None)
-    solver = Solver(compiled.problem, compiled.relaxed, compiled.bound, options, control)
-    result = solver.solve(compiled.schedule(start) if len(start) else None)
+        return Outcome(records(0, SCHEDULED), bound, "cutoff" if bound < options.cutoff else None)
+    solver = Solver(compiled, options, control)
+    result = solver.solve(schedule_of(compiled, start) if len(start) else None)
     return result._replace(schedule=result.schedule[:0]) if result.stopped == "cutoff" else result
 
 
@@ -235,8 +242,8 @@ def _freed(
         trial = moved(request, score, len(exposures), control)
         compiled = Compiled(request, source, _fields_of(request, trial), None if dithered else 0)
         quiet = replace(control, listener=None, history=[])
-        solver = Solver(compiled.problem, compiled.relaxed, compiled.bound, options, quiet)
-        trial = compiled.exposures(solver.repair(compiled.schedule(trial)))
+        solver = Solver(compiled, options, quiet)
+        trial = exposures_of(compiled, solver.repair(schedule_of(compiled, trial)))
         before, (value, its_score) = best, scored(trial)
         if value > best:
             best, score, exposures = value, its_score, trial
@@ -273,7 +280,7 @@ def _mostly_blocked(compiled: Compiled) -> bool:
     return bool(compiled.source.samples.probability[compiled.bound.covered].sum() < MOSTLY)
 
 
-def _why_empty(compiled: Compiled, result: Result, settings: Settings) -> str:
+def _why_empty(compiled: Compiled, result: Outcome, settings: Settings) -> str:
     source = compiled.source
     if source is None:
         return "No point target fits"

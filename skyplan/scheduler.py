@@ -64,7 +64,7 @@ class Scheduler:
     time_step
         How often to sample constraints that only say yes or no, such as your own; 1 min.
     jobs
-        Threads for the search and the MILP solver, or 0 for all cores.
+        Threads for the search, its proof and the MILP solver, or 0 for all cores.
     memory
         A limit on the model's tables, and on the search trees of SCIP and CPLEX.
     seed

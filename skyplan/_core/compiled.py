@@ -33,6 +33,8 @@ _SHARED = (
     "_core/references.py",
     "solver/problem.py",
     "solver/depth.py",
+    "solver/routing/objective.py",
+    "solver/routing/route.py",
 )
 
 

@@ -22,7 +22,7 @@ from ..source import Brightness
 from ..source.joint import detection_probability
 from .depths import Curves, Depths
 from .fields import NEGLIGIBLE
-from .timeline import Timeline
+from .timeline import Slots, Timeline
 from .values import Values
 
 #: The tables are in single precision, and their last level may miss 1e-7 of the sources.
@@ -108,11 +108,17 @@ def best_noise(noise: np.ndarray) -> np.ndarray:
     return np.minimum(lowered[:, :-1], lowered[:, 1:])
 
 
-def peak_flux(curves: Curves, channel: int, edges: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """The greatest lead flux in each slot, or as much later as a start within any slot can be."""
-    greatest = curves.between(channel, edges)[1, -1] * usable
-    ends = np.searchsorted(edges[:-1], edges[1:] + np.diff(edges)[usable].max() - 1e-6)
-    return np.array([greatest[slot:end].max() for slot, end in enumerate(ends)]) * usable
+def peak_flux(curves: Curves, channel: int, slots: Slots, longest_s: float) -> np.ndarray:
+    """The greatest lead flux in each slot, or as much later as a late start can take an exposure.
+
+    That is the width of the slot in which it starts, which is at most `longest_s` earlier.
+    """
+    edges, usable = slots
+    greatest, widths_s = curves.between(channel, edges)[1, -1] * usable, np.diff(edges) * usable
+    earliest = np.searchsorted(edges[1:], edges[:-1] - longest_s)
+    late_s = [widths_s[first : slot + 1].max() for slot, first in enumerate(earliest)]
+    ends = np.searchsorted(edges[:-1], edges[1:] + late_s - 1e-6)
+    return np.array([greatest[slot:end].max(initial=0) for slot, end in enumerate(ends)]) * usable
 
 
 def view_depths(depths: Depths, lead: np.ndarray, times_s: np.ndarray) -> np.ndarray:
@@ -185,8 +191,8 @@ def epoch_cuts(source: Source, timelines: Sequence[Timeline]) -> np.ndarray:
     """Falling discounts that cut time into epochs, each with as much discounted telescope time."""
     if source.target.half_life is None:
         return np.array([1.0, 0.0])
-    discount = source.discount(np.concatenate([each.slots[0][:-1] for each in timelines]))
-    seconds = np.concatenate([np.diff(each.slots[0]) * each.slots[1] for each in timelines])
+    discount = source.discount(np.concatenate([each.slots.edges[:-1] for each in timelines]))
+    seconds = np.concatenate([np.diff(each.slots.edges) * each.slots.usable for each in timelines])
     order = np.argsort(-discount)
     spent = np.cumsum((discount * seconds)[order])
     count = max(EPOCHS[source.photometric] // len(source.weights), 2)
@@ -280,7 +286,7 @@ class Bound:
             priced
         ]
         value = self.thresholds(relaxed, prices) + time + profits
-        return self.at_value(value, self.omitted_fields(prices))
+        return self.at_value(value, self.omitted_fields(relaxed, prices))
 
     def at_value(self, value: float, omitted: float | None = None) -> float:
         """The bound, given one on the tables' value of the regions and the point targets."""
@@ -361,11 +367,11 @@ class Bound:
             if cover is not None
         )
 
-    def omitted_fields(self, prices: Prices) -> float:
+    def omitted_fields(self, relaxed: Relaxation, prices: Prices) -> float:
         """What fields that are not candidates could make of each slot, beyond its price."""
         total = 0.0
-        for timeline, price in zip(self.timelines, prices.time, strict=True):
-            edges, _ = timeline.slots
+        for index, timeline in enumerate(self.timelines):
+            edges, price = relaxed.edges[index, : relaxed.slots[index] + 1], prices.time[index]
             rate = np.zeros(len(edges) - 1)
             for batch in timeline.omitted:
                 assert self.source is not None

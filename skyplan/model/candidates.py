@@ -16,6 +16,7 @@ from ..program import Program
 from ..recipe import Offsets, Recipe, Setup
 from ..request import Request
 from ..scoring.pointings import Pointings
+from ..solver.problem import Records
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,12 @@ class Candidates:
         most_s = np.minimum(widest_s, spans_s + spare_s[:, None]) / self.stacks
         longest_s = np.maximum(np.minimum(self.longest_s, most_s), self.shortest_s)
         return replace(self, windows=windows, longest_s=longest_s)[kept]
+
+
+def by_batch(batches: Sequence[Candidates], rows: Records, visits: bool = False) -> list[Records]:
+    """Views of a table that has a row for each candidate of some batches, or for each visit."""
+    sizes = [batch.shortest_s.size if visits else len(batch) for batch in batches]
+    return np.split(rows, np.cumsum(sizes)[:-1])
 
 
 def _drop_short(windows: np.ndarray, span_s: np.ndarray) -> np.ndarray:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,14 @@ from .candidates import Candidates
 
 #: The fewest and the most slots, and between those their mean width.
 SLOTS, MOST_SLOTS, MEAN_WIDTH_S = 192, 1600, 900.0
-#: Where the sky changes, fewer candidates than this get more slots.
-FEW_CANDIDATES = 600
 #: The share of them that is spread evenly, whatever is at stake.
 EVEN = 0.3
+
+
+class Slots(NamedTuple):
+    edges: np.ndarray
+    #: Whether anything can be done in each.
+    usable: np.ndarray
 
 
 class Timeline:
@@ -92,11 +97,22 @@ class Timeline:
         return counts, np.concatenate([part[np.isfinite(part[..., 0])] for part in each])
 
     @cached_property
-    def slots(self) -> tuple[np.ndarray, np.ndarray]:
-        """The edges of the slots, and whether anything can be done in each.
+    def slots(self) -> Slots:
+        """Slots for when nothing is known of prices: narrowest where the most can be found."""
+        return self._cut(self._at_stake, 1.0)
 
-        Each stretch of usable time, and each gap, has a multiple of `MERGED_SLOTS`. The bound gives
-        a visit the best moment of its slot, so slots are narrowest where the most can be found.
+    def slots_for(self, edges: np.ndarray, prices: np.ndarray, finer: float) -> Slots:
+        """More slots by some factor, narrowest where the prices between `edges` are highest."""
+
+        def price(times_s: np.ndarray) -> np.ndarray:
+            return prices[np.searchsorted(edges[1:-1], times_s)] + 1e-300
+
+        return self._cut(price, finer)
+
+    def _cut(self, importance: Callable[[np.ndarray], np.ndarray], finer: float) -> Slots:
+        """The bound gives a visit the best moment of its slot, so wide slots make it loose.
+
+        Each stretch of usable time, and each gap, has a multiple of `MERGED_SLOTS`.
         """
         others = [batch.windows[np.isfinite(batch.windows[..., 0])] for batch in self.omitted]
         opens_s, closes_s = np.concatenate([self.windows[1], *others]).T
@@ -109,12 +125,9 @@ class Timeline:
         usable = np.arange(len(bounds_s) - 1) % 2 == 0
         times_s = np.linspace(bounds_s[:-1], bounds_s[1:], 257, axis=1)
         seconds = np.diff(times_s) * usable[:, None]
-        stake = self._at_stake((times_s[:, 1:] + times_s[:, :-1]) / 2) * seconds
+        stake = importance((times_s[:, 1:] + times_s[:, :-1]) / 2) * seconds
         share = EVEN * seconds / seconds.sum() + (1 - EVEN) * stake / stake.sum()
-        fewest = SLOTS
-        if self.source is not None and self.source.photometric and self.observer.on_ground:
-            fewest *= np.clip(FEW_CANDIDATES / sum(map(len, self.batches)), 1, 3)
-        wanted = np.clip(seconds.sum() / MEAN_WIDTH_S, fewest, MOST_SLOTS)
+        wanted = min(finer * max(seconds.sum() / MEAN_WIDTH_S, SLOTS), MOST_SLOTS)
         counts = MERGED_SLOTS * np.maximum(
             np.ceil(wanted * share.sum(axis=1) / MERGED_SLOTS - 1e-6), 1
         )
@@ -123,7 +136,7 @@ class Timeline:
             np.interp(np.arange(count) / count * total[-1], total, each_s)
             for count, total, each_s in zip(counts, running, times_s, strict=True)
         ]
-        return np.concatenate([*edges, bounds_s[-1:]]), np.repeat(usable, counts.astype(int))
+        return Slots(np.concatenate([*edges, bounds_s[-1:]]), np.repeat(usable, counts.astype(int)))
 
     def _at_stake(self, times_s: np.ndarray) -> np.ndarray:
         """The discounted probability in the fields that can be observed at each time."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..scoring.score import Score
 from ..scoring.source import Source
-from ..solver.milp.cuts import patches_of
+from ..solver.narrowing import patches_of
 from .depths import Depths
 
 #: In one region, dust moves no band by more than about this against another.

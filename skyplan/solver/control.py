@@ -50,6 +50,14 @@ class Control:
             self.elapsed_s + max(share * self.remaining_s, least_s), None, self.began, whole=self
         )
 
+    def less(self, share: float, most_s: float) -> Control:
+        """A control that stops sooner by a share of the time that is left, or by `most_s`."""
+        limit_s = self.timelimit_s - min(share * self.remaining_s, most_s)
+        return _Stage(limit_s, None, self.began, whole=self)
+
+    def stop(self) -> None:
+        self.timelimit_s = 0.0
+
     @property
     def stopped(self) -> bool:
         return self.remaining_s == 0
@@ -98,4 +106,8 @@ class _Stage(Control):
 
     @property
     def remaining_s(self) -> float:
-        return 0.0 if self.whole.interrupted else super().remaining_s
+        return 0.0 if self.whole.why_stopped == "interrupted" else super().remaining_s
+
+    @property
+    def why_stopped(self) -> str | None:
+        return self.whole.why_stopped or super().why_stopped

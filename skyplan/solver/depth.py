@@ -51,6 +51,12 @@ def span_of(visit: Records, exposure_s: float, pause_s: float) -> float:
 
 
 @inner
+def completing_visit(candidate: Records) -> int:
+    """The first of a candidate's visits at whose end it can have found anything."""
+    return max(candidate.needed - (candidate.last_made - candidate.first_made), 1) - 1
+
+
+@inner
 def seconds_to_detect(
     flux: float, template: float, snr: float, noise: tuple[float, float, float]
 ) -> float:
@@ -134,20 +140,26 @@ def depth_of(flux: float, limit: float) -> float:
 
 
 @inner
+def exposure_given(
+    conditions: Conditions, visit: Records, start_s: float, exposure_s: float, brightness: float
+) -> float:
+    """The exposure that detects a lead brightness, under the sky and mean flux of `exposure_s`."""
+    lead, template = conditions.fluence.shape[1] - 1, conditions.bands[visit.band].template
+    flux, needed_s = brightness * mean_flux(conditions, visit, 0, lead, start_s, exposure_s), 0.0
+    for end in range(1 + visit.depth_varies):
+        time_s = start_s + end * span_of(visit, exposure_s, visit.pause_s)
+        noise = _noise_at(conditions, visit, visit.band, time_s)
+        needed_s = max(needed_s, seconds_to_detect(flux, template, visit.snr, noise))
+    return needed_s
+
+
+@inner
 def exposure_for(conditions: Conditions, visit: Records, start_s: float, depth: float) -> float:
     """The exposure in which a visit reaches a lead depth; infinite if its longest does not."""
-    brightness = math.exp(-MAGNITUDE * depth)
-    lead, template = conditions.fluence.shape[1] - 1, conditions.bands[visit.band].template
-    at_start = _noise_at(conditions, visit, visit.band, start_s)
-    exposure_s = visit.shortest_s
+    brightness, exposure_s = math.exp(-MAGNITUDE * depth), visit.shortest_s
     # The end of the exposure, and so its sky and its mean flux, depend on the answer.
     for _ in range(8):
-        span_s = span_of(visit, exposure_s, visit.pause_s)
-        flux = brightness * mean_flux(conditions, visit, 0, lead, start_s, exposure_s)
-        needed_s = seconds_to_detect(flux, template, visit.snr, at_start)
-        if visit.depth_varies:
-            at_end = _noise_at(conditions, visit, visit.band, start_s + span_s)
-            needed_s = max(needed_s, seconds_to_detect(flux, template, visit.snr, at_end))
+        needed_s = exposure_given(conditions, visit, start_s, exposure_s, brightness)
         if needed_s > visit.longest_s and exposure_s >= visit.longest_s:
             return math.inf
         needed_s = min(max(needed_s, visit.shortest_s), visit.longest_s)

@@ -15,8 +15,14 @@ class Params(NamedTuple):
     coarse_rounds: int = 110
     first_pace: float = 0.4
     last_pace: float = 0.008
-    #: Rounds on the true slots, which cost four times as much and only fill in the detail.
-    fine_rounds: int = 24
+    #: Rounds on the true slots, which cost more and only fill in the detail.
+    fine_rounds: int = 16
+    #: While a gap remains, time is cut this much finer, for so many more rounds.
+    finer: float = 2.0
+    finer_rounds: int = 36
+    #: In a round a candidate looks at one slot in so many, a power of 2: on true and coarse slots.
+    #: With under half of `few_contenders`, it looks at all.
+    sampled_every: tuple[int, int] = (4, 2)
     #: The share of the rounds, at the end, whose prices are averaged.
     averaged_rounds: float = 0.25
     #: A threshold's step at zero, and the scale of a group's shortfall, in its region's values.
@@ -24,8 +30,8 @@ class Params(NamedTuple):
     #: Weights must follow faster than prices, or a candidate gives up before its partner comes.
     weight_pace: float = 3.0
     #: A candidate mostly tries a level near its last one, and now and then this many across all.
-    levels_compared: int = 6
-    comparing_every: int = 12
+    levels_compared: int = 3
+    comparing_every: int = 6
     #: One that does not pay sleeps until prices could have fallen this share of the way to it, but
     #: if it would pay alone, for at most that share of so many rounds.
     sleep: float = 0.6
@@ -44,11 +50,35 @@ class Params(NamedTuple):
     most_integer: int = 30
     most_relaxed: int = 160
 
-    # Dispatch.
+    # The sketch.
 
-    dispatch: bool = True
-    #: How far ahead waiting is judged, as shares of the slots.
-    horizons: tuple[float, ...] = (0.005, 0.03, 0.1)
+    #: Only candidates that gain this share of their cost are searched, or `few_contenders`.
+    contending: float = 0.5
+    #: Its rounds: the most within this effort, but no fewer than some. Each makes so many trials of
+    #: another order for each stop.
+    rounds: int = 220
+    fewest_rounds: int = 40
+    sketch_effort: float = 1.5e6
+    trials: float = 4.0
+    #: The first sketch is this much of that. The next is in proportion to the gap, within limits.
+    quick_length: float = 0.3
+    first_lengths: tuple[float, float] = (0.5, 1.8)
+    # Each pair is for the first round and the last.
+    #: The temperature of choices, in a candidate's own cost. Overlapping grids set into large
+    #: patches of one or the other at about 0.2, and the seams between patches are wasteful.
+    choice_heat: tuple[float, float] = (0.25, 0.005)
+    #: The temperature of the order, in moves between random stops.
+    order_heat: tuple[float, float] = (0.2, 0.008)
+    #: The overlap that doubles a price, in usual visits. Stiff springs let nothing in.
+    give: tuple[float, float] = (12.0, 3.0)
+    #: The step of a price, for each share by which the time around it is overfull.
+    price_pace: tuple[float, float] = (0.12, 0.07)
+    #: How far that reaches, in usual visits. Stops would hide in any finer ripples of the prices.
+    price_reach: float = 3.0
+    #: Spare time has this share of the mean price.
+    slack_price: float = 0.02
+    #: A visit that misses its window or lag by one usual visit loses this share of its value.
+    strictness: float = 1.0
 
     # Ruin and recreate (Christiaens & Vanden Berghe 2020).
 
@@ -61,6 +91,8 @@ class Params(NamedTuple):
     outsiders: int = 3
     #: How often the ruin is where one of those wants to go, and it is tried first.
     making_room: float = 0.25
+    #: How often all of a recipe's visits are made deep, though fewer detections would do.
+    generosity: float = 0.2
     #: How far the order of insertion, and the prices that choose a depth, are disturbed.
     noise: float = 0.1
     #: The first plan takes nothing that gains less than this for its cost, until all has been
@@ -84,12 +116,20 @@ class Params(NamedTuple):
     #: The annealing temperature at the start and the end, in prices of one candidate's time.
     first_temperature: float = 0.008
     last_temperature: float = 0.0007
-    #: The first round of search has this many iterations for each stop, and each is longer by half.
-    iterations_per_stop: float = 4.0
-    fewest_iterations: int = 600
+    #: A round of search has this many iterations for each stop, unless those would take more than
+    #: this effort. With fewer than `cooling_iterations` for each, it is not heated.
+    iterations_per_stop: float = 30.0
+    fewest_iterations: int = 1200
+    round_effort: float = 3e5
+    cooling_iterations: float = 4.0
+
+    # How long to go on.
+
+    #: Each turn of sketch, search and proof is longer than the last by this factor.
+    lengthening: float = 2.0
     #: With no time limit the search ends after this effort, in rough microseconds, or after so many
-    #: rounds in a row that each close less than this share of the gap.
-    effort: float = 1e6
+    #: turns in a row that each close less than this share of the gap.
+    effort: float = 9.5e5
     #: That effort is for this gap. It is in proportion to the gap, within this factor.
     usual_gap: float = 0.02
     most_effort: float = 3.0
@@ -103,6 +143,8 @@ class Params(NamedTuple):
     #: With no half-life, this share of a finding's value halves in this share of the plan's span.
     earliness: float = 0.1
     earliness_span: float = 0.25
+    #: That is for the last touches. A whole plan made for it could lose more than the allowance.
+    sketch_earliness: float = 0.04
     #: What a field loses, as a share of its value, if its visits are a whole span apart.
     lingering: float = 0.02
     #: What each wait within a night costs, as a share of the objective. A queue must be split

@@ -169,13 +169,27 @@ class Tables(NamedTuple):
     serves: NDArray[np.bool_]
     regions: Ints
     owners: Ints
-    #: Region r has the entries ``by_region[region_starts[r]:region_starts[r + 1]]``.
+    #: Region r has the entries ``by_region[region_starts[r]:region_starts[r + 1]]``. Their
+    #: owners are listed likewise, which spares the search a miss of the cache for each.
     by_region: Ints
+    region_owners: Ints
     region_starts: Ints
     #: Shape (regions, members, groups): the value that earlier exposures have given.
     floor: Floats
     #: Whether values lie near the line between two levels, or come in steps.
     smooth: bool
+
+
+def entry_index(owners: Ints, regions: Ints, count: int) -> dict[str, Any]:
+    """The fields of `Tables` that say whose each entry is, and in which of `count` regions."""
+    by_region = np.argsort(regions, kind="stable")
+    return {
+        "regions": regions,
+        "owners": owners,
+        "by_region": by_region,
+        "region_owners": owners[by_region].astype(np.int32),
+        "region_starts": np.searchsorted(regions[by_region], np.arange(count + 1)),
+    }
 
 
 class Problem(NamedTuple):

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import copy
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from ..._core.compiled import uniform
+from ..._core.threads import Threads
 from ..control import Control
 from ..depth import MAGNITUDE, exposures_to_detect
 from ..params import Params
 from ..problem import Discount, Floats, Ints, Problem, Relaxation, records
 from .pricing import LABEL, START, Prices, Pricing
-from .subgradient import RESPONSE, adjust_prices, bound_profits
+from .subgradient import RESPONSE, Step, adjust_prices, bound_profits
+
+#: A round is shared among threads only if each gets this many candidates.
+LEAST_PART = 100
+#: A proof looks at the clock this often, and has this tolerance once the time is up.
+PIECES, HASTY = 24, 0.1
 
 
 class Dual:
@@ -28,10 +33,16 @@ class Dual:
     """
 
     def __init__(
-        self, problem: Problem, relaxed: Relaxation, rent: float, params: Params, seed: int
+        self,
+        problem: Problem,
+        relaxed: Relaxation,
+        rent: float,
+        params: Params,
+        seed: int,
+        threads: Threads,
     ) -> None:
         self.problem, self.relaxed, self.rent, self.params = problem, relaxed, rent, params
-        self.random = np.random.default_rng(seed)
+        self.random, self.threads = np.random.default_rng(seed), threads
         self.groups = problem.tables.serves.shape[2]
         candidates, levels = problem.candidates, relaxed.values.shape[2]
         self.seconds = least_seconds(problem, relaxed, np.arange(-1, levels))
@@ -51,7 +62,13 @@ class Dual:
     def copy(self) -> Dual:
         other = copy.copy(self)
         other.responses, other.starts_s = self.responses.copy(), self.starts_s.copy()
+        other.random = self.random.spawn(1)[0]
         return other
+
+    def move_to(self, problem: Problem, relaxed: Relaxation) -> None:
+        """Take up the same problem on other slots."""
+        self.prices = _on_slots(self.prices, self.relaxed, relaxed)
+        self.problem, self.relaxed = problem, relaxed
 
     @property
     def contenders(self) -> int:
@@ -69,14 +86,20 @@ class Dual:
         """Take ever smaller steps, on slots that are each `merge` of the true ones."""
         relaxed = uniform(_merged(self.relaxed, merge))
         prices = _on_slots(self.prices, self.relaxed, relaxed)
-        pricing, responses = self._pricing(relaxed, discount), self.responses
+        pricings = [self._pricing(relaxed, discount) for _ in range(self.threads.count)]
+        params, responses = self.params, self.responses
+        mask = params.sampled_every[merge > 1] - 1
         sums, averaged = [np.zeros(each.shape) for each in prices], 0
         for done, pace in enumerate(np.geomspace(*paces, rounds)):
             if control.stopped:
                 break
-            if done == int(rounds * (1 - self.params.averaged_rounds)):
+            if done == int(rounds * (1 - params.averaged_rounds)):
                 sums, averaged, responses.taken = [0 * total for total in sums], 0, 0
-            self._round(relaxed, prices, pricing, done, float(pace))
+            trials = params.levels_compared * (done % params.comparing_every == 0)
+            seed = int(self.random.integers(2**30))
+            sampled = done > 0 and 2 * self.contenders > params.few_contenders
+            step = Step(float(pace), float(pace), trials, mask * sampled, seed)
+            self._round(relaxed, prices, pricings, step)
             # The steps circle around the optimum, and their mean is nearer to it than any of them.
             for total, each in zip(sums, prices, strict=True):
                 total += each
@@ -90,25 +113,30 @@ class Dual:
             self.share = np.minimum(responses.taken / averaged, 1)
 
     def profits(
-        self, discount: Discount, tolerance: float, negligible: float, jobs: int = 1
+        self, discount: Discount, tolerance: float, negligible: float, control: Control
     ) -> Floats:
         """For each ring of rivals, the most profit that any of them can make, or zero.
 
-        They may be too high by `tolerance` of their costs, and by `negligible` in all.
+        They may be too high by `tolerance` of their costs, and by `negligible` in all; or by much
+        more, once `control` says stop.
         """
         problem, relaxed, prices = self.problem, self.relaxed, self.prices
-        profits, rates = np.zeros(len(problem.candidates)), self.least_rates()
-        least_costs = self.seconds * rates[:, None]
+        count, jobs = len(problem.candidates), self.threads.count
+        profits, least_costs = np.zeros(count), self.seconds * self.least_rates()[:, None]
 
         def bound(wanted: Ints) -> None:
             state = problem, relaxed, prices, self._pricing(relaxed, discount), self.responses
-            bound_profits(
-                *state, least_costs, (tolerance, negligible / len(profits)), wanted, profits
-            )
+            for piece in range(PIECES):
+                tolerances = HASTY if control.stopped else tolerance, negligible / count
+                bound_profits(
+                    *state, least_costs, tolerances, wanted[piece::PIECES].copy(), profits
+                )
 
-        with ThreadPoolExecutor(jobs) as pool:
-            list(pool.map(bound, (np.arange(job, len(profits), jobs) for job in range(jobs))))
-        best = np.zeros(len(profits))
+        self.threads.map(bound, [np.arange(job, count, jobs) for job in range(jobs)])
+        # One that was asleep, or stuck at a poor level, is asked again.
+        missed = (profits > negligible) & (self.responses.ratio < 1)
+        self.responses.ratio[missed], self.responses.wakes[missed] = 1, 0
+        best = np.zeros(count)
         np.maximum.at(best, self.ring, profits)
         return best
 
@@ -126,19 +154,33 @@ class Dual:
         return cheapest + prices.budget[candidates.account]
 
     def _round(
-        self, relaxed: Relaxation, prices: Prices, pricing: Pricing, done: int, pace: float
+        self, relaxed: Relaxation, prices: Prices, pricings: list[Pricing], step: Step
     ) -> None:
-        params, responses, threshold = self.params, self.responses, prices.threshold
+        params, responses = self.params, self.responses
+        threshold, pace = prices.threshold, step.pace
         # Prices fall by at most the pace in a round, so the sum of the paces serves as a clock.
         self.clock += pace
         awake = responses.wakes <= self.clock
         order = self.random.permutation(np.unique(self.ring[awake]))
         steps = np.float32(pace) * (threshold + np.float32(params.threshold_step) * self.typical)
-        served = np.zeros_like(threshold)
-        trials = params.levels_compared * (done % params.comparing_every == 0)
-        seed = int(self.random.integers(2**31))
-        work = responses, self.starts_s, served, steps
-        adjust_prices(self.problem, relaxed, prices, pricing, *work, order, pace, trials, seed)
+        parts = np.array_split(order, np.clip(len(order) // LEAST_PART, 1, len(pricings)))
+
+        def adjust(index: int, ours: Prices) -> Floats:
+            served = np.zeros_like(threshold)
+            state = self.problem, relaxed, ours, pricings[index], responses, self.starts_s
+            share = step._replace(fall=pace / len(parts), seed=step.seed + index)
+            adjust_prices(*state, served, steps, parts[index], share)
+            return served
+
+        # Each thread moves a copy of the prices, and then their steps are added up.
+        others = [Prices(*map(np.copy, prices)) for _ in parts[1:]]
+        before = Prices(*map(np.copy, prices)) if others else prices
+        served = np.sum(self.threads.map(adjust, range(len(parts)), [prices, *others]), axis=0)
+        for other in others:
+            threshold += other.threshold - before.threshold
+            prices.time[:] *= other.time / np.maximum(before.time, 1e-300)
+            prices.budget[:] *= other.budget / np.maximum(before.budget, 1e-300)
+            prices.integral[:] = _integral(prices.time, relaxed)
         np.maximum(threshold - steps, relaxed.floor, out=threshold)
         if self.groups > 1:
             self._reweigh(prices, served + threshold, pace)
@@ -202,6 +244,8 @@ class Dual:
             starts=records((visits, 2, slots), START),
             labels=records((visits, int(candidates.needed.max()) + 1, slots), LABEL),
             chosen=np.zeros((visits, 2), int),
+            usual=np.zeros(visits, int),
+            sampling=np.zeros(2, int),
             exposures_s=np.zeros(slots),
             pending=np.ones(len(relaxed.edges)),
         )

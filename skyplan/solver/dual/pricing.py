@@ -11,11 +11,12 @@ import math
 from typing import NamedTuple
 
 from ..._core.compiled import inner
-from ..depth import MAGNITUDE, seconds_to_detect, slot_at, span_of
+from ..depth import MAGNITUDE, completing_visit, seconds_to_detect, slot_at, span_of
 from ..problem import Floats, Ints, Problem, Records, Relaxation, fields
 
-#: A visit that starts in one slot. It can end by `ready_s`, and is cheapest from `start_s`.
-START = fields(cost=float, start_s=float, span_s=float, ready_s=float)
+#: A visit that starts in one slot. It can end by `ready_s`, and is cheapest from `start_s`. It is
+#: `whole` if its windows allow every start there.
+START = fields(cost=float, start_s=float, span_s=float, ready_s=float, whole=bool)
 #: The cheapest way to have made a visit from one slot, with some count of deep visits so far.
 LABEL = fields(total=float, deep=int, parent=int, arrival=float, arrives_from=int)
 
@@ -51,6 +52,10 @@ class Pricing(NamedTuple):
     labels: Records
     #: For each visit, whether it is deep and its slot, in the solution.
     chosen: Ints
+    #: Prices are found as well from a sample of the slots: those near each visit's `usual` one, and
+    #: those that, with a phase added, have no bit of a mask. A proof has a mask of zero.
+    usual: Ints
+    sampling: Ints
     #: The least exposure from each slot, which like visits share; NaN until it is needed.
     exposures_s: Floats
     #: For each telescope, a factor by which its prices have still to fall.
@@ -92,8 +97,8 @@ def discounted(cuts: Floats, credit: Floats, discount: float) -> float:
 
 @inner
 def _best_noise(noise: Floats, first: int, last: int) -> tuple[float, float, float]:
-    faintness, background, read = math.inf, math.inf, math.inf
-    for slot in range(first, last + 1):
+    faintness, background, read = noise[first, 0], noise[first, 1], noise[first, 2]
+    for slot in range(first + 1, last + 1):
         faintness = min(faintness, noise[slot, 0])
         background = min(background, noise[slot, 1])
         read = min(read, noise[slot, 2])
@@ -112,6 +117,12 @@ def _least_exposure(
     if not visit.depth_varies:
         steady = flux * pricing.later_flux[band.channel, slot]
         return max(seconds_to_detect(steady, band.template, visit.snr, at_start), visit.shortest_s)
+
+    # Most exposures fit within their slot.
+    exposure_s = seconds_to_detect(flux * peaks[slot], band.template, visit.snr, at_start)
+    exposure_s = max(exposure_s, visit.shortest_s)
+    if visit.frames == 1 and exposure_s <= edges[slot + 1] - edges[slot]:
+        return exposure_s
 
     # Try ever longer exposures. From the start of `slot`, this one would end in slot `last`.
     exposure_s, last, peak = visit.shortest_s, slot, peaks[slot]
@@ -155,65 +166,90 @@ def _least_exposure(
 
 
 @inner
+def _starts_within(
+    windows: Floats, edges: Floats, slot: int, first: int, last: int, span_s: float
+) -> tuple[float, float]:
+    """The earliest and the latest start in a slot that some windows allow."""
+    early_s, late_s = math.inf, -math.inf
+    for window in range(first, last):
+        first_s = max(windows[window, 0], edges[slot])
+        if first_s > edges[slot + 1]:
+            break
+        last_s = min(windows[window, 1] - span_s + 1e-6, edges[slot + 1])
+        if first_s <= last_s:
+            early_s, late_s = min(early_s, first_s), last_s
+    return early_s, late_s
+
+
+@inner
 def _price_starts(
     problem: Problem,
     relaxed: Relaxation,
     prices: Prices,
     pricing: Pricing,
-    visit: Records,
+    v: int,
     depth: float,
     starts: Records,
+    twin: Records,
 ) -> None:
-    """Find the least that a visit's time costs from each slot, if it is to reach `depth`."""
+    """Find the least that visit v's time costs from each slot, if it is to reach `depth`.
+
+    `twin` has the starts of a visit that differs only in its windows, or else no rows.
+    """
+    visit, windows, known_s = problem.visits[v], problem.windows, pricing.exposures_s
     edges, slots = relaxed.edges[visit.telescope], relaxed.slots[visit.telescope]
     price, integral = prices.time[visit.telescope], prices.integral[visit.telescope]
-    windows, window, flux, band = problem.windows, visit.first_window, 0.0, visit.band
-    known_s = pricing.exposures_s
-    if depth > -math.inf:
-        flux = problem.conditions.bands[band].zero_point * math.exp(-MAGNITUDE * depth)
+    band, window, end = problem.conditions.bands[visit.band], visit.first_window, 0
+    flux = band.zero_point * math.exp(-MAGNITUDE * depth) if depth > -math.inf else 0.0
+    usual = pricing.usual[v - problem.candidates[visit.candidate].first_visit]
+    mask, phase = pricing.sampling[0], pricing.sampling[1]
     for slot in range(slots):
         start = starts[slot]
         start.cost = math.inf
+        if (slot + phase) & mask and abs(slot - usual) > 1:
+            continue
         while window < visit.last_window and windows[window, 1] <= edges[slot]:
             window += 1
         if window == visit.last_window or windows[window, 0] > edges[slot + 1]:
             continue
         exposure_s = visit.shortest_s
         if flux > 0:
-            row = problem.conditions.bands[band]
             if problem.conditions.photometric:
                 if math.isnan(known_s[slot]):
-                    known_s[slot] = _least_exposure(relaxed, pricing, visit, row, slot, flux)
+                    known_s[slot] = _least_exposure(relaxed, pricing, visit, band, slot, flux)
                 exposure_s = known_s[slot]
-            if exposure_s > visit.longest_s or row.template == math.inf:
+            if exposure_s > visit.longest_s or band.template == math.inf:
                 continue
         span_s = span_of(visit, exposure_s, visit.pause_s)
-
-        early_s, late_s = math.inf, -math.inf
-        for each in range(window, visit.last_window):
-            first_s = max(windows[each, 0], edges[slot])
-            if first_s > edges[slot + 1]:
-                break
-            last_s = min(windows[each, 1] - span_s + 1e-6, edges[slot + 1])
-            if first_s <= last_s:
-                early_s, late_s = min(early_s, first_s), last_s
-        if early_s > late_s:
+        early_s, late_s = edges[slot], edges[slot + 1]
+        start.whole = windows[window, 0] <= early_s and late_s + span_s <= windows[window, 1]
+        if not start.whole:
+            early_s, late_s = _starts_within(
+                windows, edges, slot, window, visit.last_window, span_s
+            )
+            if early_s > late_s:
+                continue
+        elif len(twin) and twin[slot].whole and twin[slot].cost < math.inf:
+            starts[slot] = twin[slot]
             continue
 
         # The cost is linear in the start, but for a kink wherever the end crosses an edge.
         start.span_s, start.ready_s = span_s, early_s + span_s
-        busy_s, time_s, end = span_s + visit.overhead_s, early_s, slot
+        busy_s, time_s, end = span_s + visit.overhead_s, early_s, max(end, slot)
+        while end > slot and edges[end] > time_s + busy_s + 1e-6:
+            end -= 1
+        least, least_s = math.inf, early_s
         while True:
             while end < slots and edges[end + 1] <= time_s + busy_s + 1e-6:
                 end += 1
             cost = integral[end] - integral[slot] - price[slot] * (time_s - edges[slot])
             if end < slots:
                 cost += price[end] * (time_s + busy_s - edges[end])
-            if cost < start.cost:
-                start.cost, start.start_s = cost, time_s
+            least, least_s = min(cost, least), time_s if cost < least else least_s
             if time_s >= late_s:
                 break
             time_s = late_s if end == slots else min(edges[end + 1] - busy_s, late_s)
+        start.cost, start.start_s = least, least_s
 
 
 @inner
@@ -223,12 +259,6 @@ def discount_at(relaxed: Relaxation, pricing: Pricing, telescope: int, time_s: f
     slot = slot_at(edges, relaxed.slots[telescope], time_s)
     part = min((time_s - edges[slot]) / (edges[slot + 1] - edges[slot]), 1.0)
     return discount[slot] + part * (discount[slot + 1] - discount[slot])
-
-
-@inner
-def completing_visit(candidate: Records) -> int:
-    """The first of a candidate's visits at whose end it can have found anything."""
-    return max(candidate.needed - (candidate.last_made - candidate.first_made), 1) - 1
 
 
 @inner
@@ -253,12 +283,15 @@ def greatest_profit(
     income = discounted(relaxed.cuts, pricing.credit, pricing.discount[telescope, 0])
 
     for i in range(count):
-        visit = problem.visits[candidate.first_visit + i]
-        if not (i and _alike(visit, problem.visits[candidate.first_visit + i - 1])):
+        v = candidate.first_visit + i
+        visit = problem.visits[v]
+        alike = i > 0 and _alike(visit, problem.visits[v - 1])
+        if not alike:
             pricing.exposures_s[:slots] = math.nan
+        twinned = alike and visit.overhead_s == problem.visits[v - 1].overhead_s
         for deep in range(needed == count, 1 + (needed > 0)):
-            aim = depth if deep else -math.inf
-            _price_starts(problem, relaxed, prices, pricing, visit, aim, starts[i, deep])
+            aim, twin = depth if deep else -math.inf, starts[i - 1, deep, : slots * twinned]
+            _price_starts(problem, relaxed, prices, pricing, v, aim, starts[i, deep], twin)
 
         # `after` counts the deep visits up to and including this one.
         for after in range(max(needed - (count - 1 - i), 0), min(i + 1, needed) + 1):
@@ -302,6 +335,40 @@ def greatest_profit(
             income = discounted(relaxed.cuts, pricing.credit, discount)
         needed, slot = needed - label.deep, label.parent
     return profit, income + candidate.priority
+
+
+@inner
+def profit_in_place(
+    problem: Problem,
+    relaxed: Relaxation,
+    prices: Prices,
+    pricing: Pricing,
+    j: int,
+    depth: float,
+) -> tuple[float, float]:
+    """Roughly `greatest_profit`, if the visits keep their usual slots; and far quicker."""
+    candidate = problem.candidates[j]
+    telescope, count = candidate.telescope, candidate.last_visit - candidate.first_visit
+    edges, slots = relaxed.edges[telescope], relaxed.slots[telescope]
+    per_second = prices.budget[candidate.account] + pricing.rent
+    cost, income, deep = 0.0, 0.0, min(candidate.needed / count, 1.0)
+    for i in range(count):
+        visit, slot = problem.visits[candidate.first_visit + i], pricing.usual[i]
+        band = problem.conditions.bands[visit.band]
+        flux = band.zero_point * math.exp(-MAGNITUDE * depth)
+        exposure_s = _least_exposure(relaxed, pricing, visit, band, slot, flux)
+        if exposure_s > visit.longest_s:
+            return -math.inf, 0.0
+        span_s = span_of(visit, deep * exposure_s + (1 - deep) * visit.shortest_s, visit.pause_s)
+        end_s, end = edges[slot] + span_s + visit.overhead_s, slot
+        while end + 1 < slots and edges[end + 1] < end_s:
+            end += 1
+        cost += prices.integral[telescope, end] - prices.integral[telescope, slot]
+        cost += prices.time[telescope, end] * (end_s - edges[end]) + per_second * span_s
+        if i == completing_visit(candidate):
+            discount = discount_at(relaxed, pricing, telescope, edges[slot] + span_s)
+            income = discounted(relaxed.cuts, pricing.credit, discount)
+    return income - cost, income
 
 
 @inner

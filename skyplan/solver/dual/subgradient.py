@@ -4,28 +4,41 @@ from __future__ import annotations
 
 import math
 import random
+from typing import NamedTuple
 
 from ..._core.compiled import compiled, inner
 from ..._core.references import by_address
-from ..depth import value_at
+from ..depth import completing_visit, slot_at, value_at
 from ..problem import Floats, Ints, Problem, Records, Relaxation, fields
 from .pricing import (
     Prices,
     Pricing,
-    completing_visit,
     discount_at,
     discounted,
     epoch_weight,
     greatest_profit,
+    profit_in_place,
     tabulate_credits,
 )
 
+#: The levels across a candidate's range that are compared roughly, to find one worth trying.
+LEVELS_IN_PLACE = 10
 #: Once a sweep has priced this many depths of one candidate, its tolerance grows.
 PATIENT_DEPTHS = 200
 
 #: A candidate's last answer to the prices: its level, and its income for each unit of cost. One
 #: that is far from paying is not asked again until it `wakes`. `taken` counts its acceptances.
 RESPONSE = fields(level=float, ratio=float, wakes=float, taken=float)
+
+
+class Step(NamedTuple):
+    #: The share by which full use of some time raises its price, and by which all prices fall.
+    pace: float
+    fall: float
+    #: The levels across its range that each candidate compares, and see `Pricing.sampling`.
+    trials: int
+    mask: int
+    seed: int
 
 
 @inner
@@ -61,23 +74,51 @@ def _merit(
 
 
 @inner
+def _level_to_try(
+    problem: Problem, relaxed: Relaxation, prices: Prices, pricing: Pricing, j: int, last: float
+) -> float:
+    """A level that beats the last at the visits' usual times, or else a random one near it."""
+    top, phase = pricing.credits.shape[1] - 1, random.random()
+    best, best_level = -math.inf, min(max(last + 4 * (2 * phase - 1) ** 3 + phase - 0.5, 0.0), top)
+    for trial in range((1 + LEVELS_IN_PLACE) * (random.random() < 0.6)):
+        level = (trial - phase) / LEVELS_IN_PLACE * top if trial else last
+        _credit_at(relaxed, pricing, j, level)
+        depth = _depth(problem, j, level)
+        profit, income = profit_in_place(problem, relaxed, prices, pricing, j, depth)
+        if profit == -math.inf:
+            break
+        merit = profit if profit > 0 else income / (income - profit) - 1
+        if merit > best:
+            best, best_level = merit, level if trial else best_level
+    return best_level
+
+
+@inner
 def _respond(
     problem: Problem,
     relaxed: Relaxation,
     prices: Prices,
     pricing: Pricing,
     response: Records,
+    starts_s: Floats,
     j: int,
-    trials: int,
+    step: Step,
 ) -> float:
-    """Compare a candidate's level with `trials` across its range, or else with one near it."""
+    """Compare a candidate's level with some across its range, and with one likely other."""
     tabulate_credits(problem, relaxed, prices, pricing, j)
-    top, phase = pricing.credits.shape[1] - 1, random.random()
+    candidate, top, phase = problem.candidates[j], pricing.credits.shape[1] - 1, random.random()
+    edges, slots = relaxed.edges[candidate.telescope], relaxed.slots[candidate.telescope]
+    for v in range(candidate.first_visit, candidate.last_visit):
+        pricing.usual[v - candidate.first_visit] = slot_at(edges, slots, starts_s[v])
+    # One that has found no time yet looks at every slot.
+    pricing.sampling[0] = step.mask * (response.ratio > 0)
+    pricing.sampling[1] = int(64 * random.random())
     best, best_level = -math.inf, response.level
-    for trial in range(max(trials, 1) * (top > 0)):
-        level = (trial + phase) / max(trials, 1) * top
-        if not trials:
-            level = min(max(response.level + 4 * (2 * phase - 1) ** 3 + phase - 0.5, 0.0), top)
+    for trial in range((step.trials + 1) * (top > 0)):
+        if trial < step.trials:
+            level = (trial + phase) / step.trials * top
+        else:
+            level = _level_to_try(problem, relaxed, prices, pricing, j, response.level)
         merit, _ = _merit(problem, relaxed, prices, pricing, j, level)
         if merit > best:
             best, best_level = merit, level
@@ -164,22 +205,20 @@ def adjust_prices(
     served: Floats,
     steps: Floats,
     order: Ints,
-    pace: float,
-    trials: int,
-    seed: int,
+    step: Step,
 ) -> None:
     """One round of the incremental subgradient method, over one candidate of each ring in `order`.
 
     Each in turn takes its most profitable schedule, and what it uses gets dearer at once, so that
-    the next looks elsewhere. Meanwhile all time gets cheaper, by as much as full use would raise
-    it. `served` gains what is given above the thresholds, which rise by `steps`.
+    the next looks elsewhere. Meanwhile all time gets cheaper. `served` gains what is given above
+    the thresholds, which rise by `steps`.
     """
     problem = by_address(problem)
     relaxed = by_address(relaxed)
     prices = by_address(prices)
     pricing = by_address(pricing)
-    random.seed(seed)
-    factor = math.exp(-pace / max(len(order), 1))
+    random.seed(step.seed)
+    factor = math.exp(-step.fall / max(len(order), 1))
     pending = pricing.pending
     pending[:] = 1.0
     for first in order:
@@ -192,7 +231,7 @@ def adjust_prices(
             telescope = problem.candidates[j].telescope
             _lower_prices(relaxed, prices, telescope, pending[telescope])
             pending[telescope] = 1.0
-            merit = _respond(problem, relaxed, prices, pricing, responses[j], j, trials)
+            merit = _respond(problem, relaxed, prices, pricing, responses[j], starts_s, j, step)
             if merit > best:
                 best, winner = merit, j
             if merit > -1:
@@ -203,10 +242,11 @@ def adjust_prices(
         if winner >= 0:
             level = responses[winner].level
             if winner != last:
+                pricing.sampling[0] = 0
                 tabulate_credits(problem, relaxed, prices, pricing, winner)
                 _merit(problem, relaxed, prices, pricing, winner, level)
             responses[winner].taken += 1
-            _charge_time(problem, relaxed, prices, pricing, starts_s, winner, pace)
+            _charge_time(problem, relaxed, prices, pricing, starts_s, winner, step.pace)
             _claim_regions(problem, relaxed, prices, pricing, served, steps, winner, level)
     for telescope in range(len(pending)):
         _lower_prices(relaxed, prices, telescope, pending[telescope])

@@ -10,18 +10,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from ..narrowing import patches_of
 from ..problem import Floats, Ints
 from .builder import Model
 from .core import Core
-
-
-def patches_of(offsets: Ints, regions: Ints, count: int) -> Ints:
-    """Number `count` regions so that two are alike exactly when the same candidates cover them."""
-    # Sums of random 64-bit keys tell the sets apart, but for a chance of about count**2 / 2**64.
-    keys = np.random.default_rng(0).integers(0, 2**64, len(offsets) - 1, np.uint64)
-    signature = np.zeros(count, np.uint64)
-    np.add.at(signature, regions, np.repeat(keys, np.diff(offsets)))
-    return np.unique(signature, return_inverse=True)[1]
 
 
 class CoverageCuts:

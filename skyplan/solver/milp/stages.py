@@ -34,8 +34,11 @@ class Milps:
         )
         self.backend, self.limits, self.scale = backend, limits, 1000 / max(scale, 1e-300)
 
-    def bounds(self) -> Iterator[tuple[str, float]]:
-        """Ever lower bounds on the tables' value, where moves or whole numbers may tighten them."""
+    def bounds(self, enough: float, least_progress: float) -> Iterator[float]:
+        """Ever lower bounds on the tables' value, where moves or whole numbers may tighten them.
+
+        Cuts are added for as long as they take the bound a share of the way to `enough`.
+        """
         problem, core = self.problem, self._core()
         candidates = problem.candidates[core]
         steady = not (
@@ -51,15 +54,18 @@ class Milps:
             return
         model = self._allocation(core)
         for relaxed, rounds in (True, RELAXED_ROUNDS), (False, INTEGER_ROUNDS * small):
+            found = [np.inf, np.inf]
             for _ in range(rounds):
                 result = self._solve(
                     model.model, relaxed, self.limits.gap / 3, np.inf if relaxed else INTEGER_WORK
                 )
-                yield "relaxation" if relaxed else "allocation", result.bound
+                yield result.bound
                 if result.x is None:
                     return
-                if not model.tighten(result.x):
+                slow = found[-2] - result.bound < least_progress * (result.bound - enough)
+                if not model.tighten(result.x) or slow:
                     break
+                found.append(result.bound)
 
     def solve_as_paper(self, fields: int, path: Path | None) -> tuple[Schedule, float]:
         """The schedule of the paper's model, and the gap that it proves for itself."""

@@ -138,8 +138,8 @@ def _draw_operator(params: Params) -> int:
 def _draw_outsider(guide: Guide, search: Search) -> int:
     """The most promising of some random candidates that are out and not in the pool; or -1."""
     ratings, best = search.scores.ratings, -1
-    for _ in range(1 + int(random.random() * 3 * math.sqrt(len(ratings)))):
-        j = guide.ranking[int(random.random() ** 3 * len(ratings))]
+    for _ in range(1 + int(random.random() * 3 * math.sqrt(len(guide.ranking)))):
+        j = guide.ranking[int(random.random() ** 2 * len(guide.ranking))]
         free = not ratings[j].chosen and search.places[j] < 0
         if free and (best < 0 or search.ratios[j] > search.ratios[best]):
             best = j
@@ -215,6 +215,7 @@ def anneal(
     for _ in range(iterations):
         iteration.optimism, iteration.least_ratio, iteration.anchor_s = 1.0, 0.0, math.nan
         iteration.guidance, trial.price_factor, feasible = params.guidance, 1.0, True
+        iteration.generous = not len(pool) and random.random() < params.generosity
         for j in pool:
             add_to_pool(guide, search, j, 0.0)
             iteration.least_ratio, rating = offer.least_ratio, search.scores.ratings[j]
@@ -257,11 +258,18 @@ def anneal(
 
 @compiled
 def adopt(
-    problem: Problem, goal: Goal, guide: Guide, search: Search, memory: Memory, wanted: Schedule
+    problem: Problem,
+    goal: Goal,
+    guide: Guide,
+    search: Search,
+    memory: Memory,
+    wanted: Schedule,
+    wanted_s: Floats,
 ) -> None:
     """Score the search's routes anew, and add the candidates of `wanted` that fit at its times.
 
     Its rows are in runs, each with all the visits of one candidate. Exposures may be cut a little.
+    `wanted_s` has those times by visit. They set the order, however the stops are pushed.
     """
     problem = by_address(problem)
     goal = by_address(goal)
@@ -283,7 +291,7 @@ def adopt(
         for row in wanted[first:last]:
             visit, position = problem.visits[row.visit], 0
             for stop in plan.stops[visit.telescope, : plan.routes[visit.telescope].length]:
-                position += stop.start_s < row.start_s
+                position += wanted_s[stop.visit] < row.start_s
             exposure_s = max(row.exposure_s * (1 - 0.003 * attempt**3), visit.shortest_s)
             if plan.routes[visit.telescope].length < plan.stops.shape[1] - 1:
                 remove_stop(problem, plan, row.visit)

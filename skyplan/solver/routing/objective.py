@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._core.compiled import inner
 from ..depth import depth_of, interpolated, limiting_flux, mean_flux, span_of, value_at
 from ..problem import Floats, Ints, Problem, Records, Tables, fields
@@ -38,6 +40,11 @@ class Goal(NamedTuple):
     comfort: float = 0.0
     #: No preference makes up for an objective below this.
     least: float = -math.inf
+
+    @property
+    def plain(self) -> Goal:
+        """With Python's own types, as any others would be compiled anew."""
+        return Goal(bool(self.discounted), *map(float, self[1:]))
 
 
 class Scores(NamedTuple):
@@ -192,14 +199,14 @@ def rate(
 def _revalue(tables: Tables, scores: Scores, ledger: Ledger, r: int) -> None:
     """Go through a region's chosen candidates as they complete, and sum what each adds."""
     entries, best, ratings, count = ledger.entries, ledger.best, scores.ratings, 0
-    for entry in tables.by_region[tables.region_starts[r] : tables.region_starts[r + 1]]:
-        rating = ratings[tables.owners[entry]]
+    for at in range(tables.region_starts[r], tables.region_starts[r + 1]):
+        rating = ratings[tables.region_owners[at]]
         if rating.chosen:
             place = count
             while place and ratings[tables.owners[entries[place - 1]]].decay < rating.decay:
                 entries[place] = entries[place - 1]
                 place -= 1
-            entries[place] = entry
+            entries[place] = tables.by_region[at]
             count += 1
     final, early, tracks = 0.0, 0.0, tables.serves.shape[1]
     for member in range(tables.floor.shape[1] if count else 0):
@@ -291,9 +298,9 @@ def tabulate_gains(
     discount = discount_of(goal, decay)
     for entry in range(candidate.first_entry, candidate.last_entry):
         r, count = tables.regions[entry], 0
-        for other in tables.by_region[tables.region_starts[r] : tables.region_starts[r + 1]]:
-            if other != entry and scores.ratings[tables.owners[other]].chosen:
-                ledger.entries[count] = other
+        for at in range(tables.region_starts[r], tables.region_starts[r + 1]):
+            if scores.ratings[tables.region_owners[at]].chosen and tables.region_owners[at] != j:
+                ledger.entries[count] = tables.by_region[at]
                 count += 1
         for member in range(tables.floor.shape[1]):
             # The best in the groups that j cannot serve limits what it can be sure to add.
@@ -320,16 +327,31 @@ def tabulate_gains(
                 for group in range(groups):
                     if not tables.serves[j, track, group]:
                         continue
-                    values, row, later = tables.values[entry, view], gains[view, group], best[group]
-                    sure, hoped = (1 - optimism) / served, optimism / groups
-                    again = head_start / groups
-                    for level in range(len(row)):
-                        value = values[level]
-                        row[level] += (
-                            sure * max(min(value, limit) - later, 0.0)
-                            + hoped * max(value - later, 0.0)
-                            + again * max(min(value, later) - sooner, 0.0)
-                        )
+                    _add_gains(
+                        gains[view, group],
+                        tables.values[entry, view],
+                        (sooner, best[group], limit),
+                        (head_start / groups, (1 - optimism) / served, optimism / groups),
+                    )
+
+
+@inner
+def _add_gains(
+    row: Floats,
+    values: Floats,
+    marks: tuple[float, float, float],
+    weights: tuple[float, float, float],
+) -> None:
+    """In single precision throughout, so that eight levels are done at once."""
+    sooner, later, limit = np.float32(marks[0]), np.float32(marks[1]), np.float32(marks[2])
+    again, sure, hoped = np.float32(weights[0]), np.float32(weights[1]), np.float32(weights[2])
+    for level in range(len(row) if values[-1] > sooner else 0):
+        value = values[level]
+        row[level] += (
+            again * (max(min(value, later), sooner) - sooner)
+            + sure * (max(min(value, limit), later) - later)
+            + hoped * (max(value, later) - later)
+        )
 
 
 @inner

@@ -32,7 +32,8 @@ from .route import Routes, remove_stop, retime, set_exposure
 POOLED = fields(candidate=int, rank=float, bias=float, step=float)
 #: What is drawn anew for each iteration. `unrest` scales the noise. A gain per cost below
 #: `least_ratio` is refused. Candidates are weighed as if their visits began at `anchor_s`, or if
-#: that is NaN as in the relaxation.
+#: that is NaN as in the relaxation. If `generous`, visits beyond those needed are deep too, as a
+#: later one may find what an earlier one missed.
 ITERATION = fields(
     length=int,
     optimism=float,
@@ -40,6 +41,7 @@ ITERATION = fields(
     anchor_s=float,
     guidance=float,
     unrest=float,
+    generous=bool,
     spoiled=bool,
 )
 #: Spare seconds that deepening leaves where moves depend on the time, which it changes.
@@ -89,7 +91,7 @@ def neighbour_of(problem: Problem, j: int) -> int:
             tables.region_starts[tables.regions[entry]],
             tables.region_starts[tables.regions[entry] + 1],
         )
-        other = tables.owners[tables.by_region[first + int(random.random() * (last - first))]]
+        other = int(tables.region_owners[first + int(random.random() * (last - first))])
         if other != j and tables.values[entry, 0, -1] > most:
             best, most = other, tables.values[entry, 0, -1]
     return best
@@ -117,7 +119,7 @@ def size_draft(problem: Problem, search: Search, j: int, depth: float) -> None:
             each.exposure_s = min(wanted_s, visit.longest_s)
             each.limit = (wanted_s - visit.shortest_s) * visit.frames
     # Visits beyond those that are needed stay short: the ones that would have to grow most.
-    for _ in range(count - max(needed, 1)):
+    for _ in range(0 if search.iteration[0].generous else count - max(needed, 1)):
         dearest = -1
         for i in range(count):
             if bench.deep[i] and (dearest < 0 or draft[i].limit >= draft[dearest].limit):

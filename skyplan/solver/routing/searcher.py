@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.compiled import uniform
 from ..control import Control
 from ..params import Params
-from ..problem import SCHEDULED, Problem, Schedule, records
+from ..problem import SCHEDULED, Problem, Schedule, records, spans
 from .anneal import Memory, Offer, adopt, anneal
 from .insertion import OPENING, TRIAL, Bench, Guide
 from .objective import DRAFT, RATING, REGION, TOTALS, Goal, Ledger, Scores
@@ -50,26 +50,33 @@ class Searcher:
     """One line of search. Several can run at once, on threads."""
 
     def __init__(self, problem: Problem, params: Params, seed: int) -> None:
-        problem = _with_every_group_seen(problem)
         self.problem, self.params, self.random = problem, params, np.random.default_rng(seed)
         self.search = _search_for(problem, params)
         self.memory = Memory(
-            _routes_for(problem), _scores_for(problem), _routes_for(problem), np.zeros(2)
+            routes_for(problem), scores_for(problem), routes_for(problem), np.zeros(2)
         )
 
     def begin(
         self, goal: Goal, guide: Guide, start: Solution | None, wanted: Schedule | None = None
     ) -> None:
-        """Take up a goal, from a solution or from nothing, with what fits of `wanted` added."""
-        self.goal, self.guide = Goal(goal.discounted, *map(float, goal[1:])), guide
-        goal = self.goal
-        routes = _routes_for(self.problem) if start is None else start.plan
+        """Take up a goal, from a solution or from nothing, with what fits of `wanted` added.
+
+        Its rows are in runs, each with all the visits of one candidate, and are tried in order.
+        """
+        self.goal, self.guide = goal.plain, guide
+        routes = routes_for(self.problem) if start is None else start.plan
         for plan in self.search.plan, self.memory.plan:
             for ours, theirs in zip(plan, routes, strict=True):
                 ours[...] = theirs
         self.memory.record[:] = -np.inf
-        wanted = records(0, SCHEDULED) if wanted is None else wanted[np.argsort(wanted.visit)]
-        adopt(self.problem, goal, guide, self.search, self.memory, wanted)
+        wanted = records(0, SCHEDULED) if wanted is None else wanted
+        wanted_s = np.zeros(len(self.problem.visits))
+        wanted_s[wanted.visit] = wanted.start_s
+        state = self.problem, self.goal, guide, self.search, self.memory
+        adopt(*state, wanted, wanted_s)
+        # In a route that is still sparse, a move may be longer than it will be.
+        if (missing := self.search.plan.position[wanted.visit] < 0).any():
+            adopt(*state, wanted[missing], wanted_s)
 
     def fill(self, control: Control) -> None:
         """Offer the spare time in batches: first to what pays, and then to anything."""
@@ -118,17 +125,18 @@ class Searcher:
                 self.share_out(self.params.depth_step * self.random.random())
 
     def cost_of_iteration(self, solution: Solution) -> float:
-        """Rough microseconds. Counting these, and not the clock's, lets a run repeat exactly."""
+        """In rough microseconds."""
         tables, candidates = self.problem.tables, self.problem.candidates
         chosen = candidates[np.unique(self.problem.visits.candidate[solution.schedule.visit])]
-        entries, views = (chosen.last_entry - chosen.first_entry).sum(), tables.depths.shape[1]
+        count, (_, views, levels) = max(len(chosen), 1), tables.depths.shape
+        regions = tables.regions[spans(chosen.first_entry, chosen.last_entry)]
+        # Valuing a region takes a look at each candidate that covers it, and at each view.
+        valuing = 0.003 * np.diff(tables.region_starts)[regions].sum() + 0.02 * views * len(regions)
+        inserting = 40 * max(solution.size / count / 2, 1) ** 1.3 + 0.25 * solution.size + 8 * views
+        appraising = (10 * valuing + 0.02 * len(regions) * views * levels) / count
         # Adapting exposures takes several times the trials, each of which retimes a route.
-        trials = 1 + 2.5 * chosen.adaptive.mean() if len(chosen) else 1
-        tabulating = entries / max(len(chosen), 1) * views * tables.depths.shape[2]
-        return (
-            trials * (40 + 0.25 * solution.size + 0.02 * tabulating + 8 * views)
-            + 0.01 * entries * views
-        )
+        trials = 1 + 2.5 * chosen.adaptive.sum() / count
+        return float(trials * (inserting + appraising) + valuing)
 
     @property
     def best_size(self) -> int:
@@ -146,19 +154,7 @@ class Searcher:
         )
 
 
-def _with_every_group_seen(problem: Problem) -> Problem:
-    """Ask for depth in all the visits of a candidate that serves several groups.
-
-    It has one depth for them all, and two deep visits in one band say nothing of another band.
-    """
-    candidates = problem.candidates.copy()
-    several = problem.tables.serves.sum(axis=2).max(axis=1) > 1
-    visits = candidates.last_visit - candidates.first_visit
-    candidates.needed = np.maximum(candidates.needed, several * visits)
-    return problem._replace(candidates=candidates)
-
-
-def _routes_for(problem: Problem) -> Routes:
+def routes_for(problem: Problem) -> Routes:
     visits, telescopes = problem.visits, len(problem.hardware.telescopes)
     longest_s = np.ptp(problem.conditions.edges, axis=1).max()
     most = min(np.bincount(visits.telescope).max(), int(longest_s / visits.shortest_s.min()) + 1)
@@ -168,7 +164,7 @@ def _routes_for(problem: Problem) -> Routes:
     return Routes(records(telescopes, ROUTE), stops, position, np.zeros(len(problem.budgets)))
 
 
-def _scores_for(problem: Problem) -> Scores:
+def scores_for(problem: Problem) -> Scores:
     count, views, _ = problem.tables.depths.shape
     regions = records(len(problem.tables.floor), REGION)
     return Scores(records(count, RATING), np.zeros((count, views)), regions, records(1, TOTALS))
@@ -178,22 +174,26 @@ def _most_visits(problem: Problem) -> int:
     return int((problem.candidates.last_visit - problem.candidates.first_visit).max())
 
 
+def ledger_for(problem: Problem) -> Ledger:
+    tables = problem.tables
+    return Ledger(
+        candidates=np.zeros(len(problem.candidates), int),
+        regions=np.zeros(len(tables.floor), int),
+        counts=np.zeros(2, int),
+        draft=records(_most_visits(problem), DRAFT),
+        deepest=np.zeros(problem.candidates.needed.max()),
+        entries=np.zeros(np.diff(tables.region_starts).max(initial=0), int),
+        best=np.zeros(tables.serves.shape[2]),
+    )
+
+
 def _search_for(problem: Problem, params: Params) -> Search:
     tables, visits = problem.tables, _most_visits(problem)
     count, views, levels = tables.depths.shape
     groups = tables.serves.shape[2]
-    ledger = Ledger(
-        candidates=np.zeros(count, int),
-        regions=np.zeros(len(tables.floor), int),
-        counts=np.zeros(2, int),
-        draft=records(visits, DRAFT),
-        deepest=np.zeros(problem.candidates.needed.max()),
-        entries=np.zeros(np.diff(tables.region_starts).max(initial=0), int),
-        best=np.zeros(groups),
-    )
     bench = Bench(
         trial=records(1, TRIAL),
-        gains=np.zeros((views, groups, levels)),
+        gains=np.zeros((views, groups, levels), np.float32),
         levels=np.zeros(views),
         exposures_s=np.zeros(visits),
         deep=np.zeros(visits, int),
@@ -202,9 +202,9 @@ def _search_for(problem: Problem, params: Params) -> Search:
         counts=np.zeros(visits, int),
     )
     return Search(
-        plan=_routes_for(problem),
-        scores=_scores_for(problem),
-        ledger=ledger,
+        plan=routes_for(problem),
+        scores=scores_for(problem),
+        ledger=ledger_for(problem),
         bench=bench,
         pool=records(count, POOLED),
         iteration=records(1, ITERATION),

@@ -1,5 +1,6 @@
 """Each term of the bound: a case in which the bound holds with it, and is false without it."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from skyplan import (
 )
 from skyplan.model import bound, fields
 from skyplan.model.bound import Bound
+from skyplan.model.timeline import Slots
 from skyplan.observers import rubin, uvex
 from skyplan.source import Brightness
 
@@ -71,10 +73,27 @@ def test_a_slot_has_its_greatest_flux(needs, spots):
     flash = LightCurve([0, 3000, 3010, 3020, 9e4] * u.s, [-9, -9, -17.5, -9, -9], scatter=1)
     program = Program(telescope, visits=1, exptime_min="5 s", exptime_max="5 s")
 
-    def mean_flux(curves, channel, edges, usable):
-        return curves.between(channel, edges)[0, -1] * usable
+    def mean_flux(curves, channel, slots, longest_s):
+        return curves.between(channel, slots.edges)[0, -1] * slots.usable
 
     needs(solving(program, Target(skymap, flash), "4 h"), bound, "peak_flux", mean_flux)
+
+
+def test_a_late_start_in_a_wide_slot_meets_the_flux_of_narrow_ones(compiled, spots):
+    skymap, telescope = spots(np.ones(1), [130], distance=NEAR)
+    rising = LightCurve([0, 3000, 9e4] * u.s, [-12, -16, -16], scatter=1)
+    curves = compiled(telescope, Target(skymap, rising), "1 h").curves
+    edges = np.r_[0, 1000, np.arange(1100, 3001, 100)].astype(float)
+    slots = Slots(edges, np.ones(len(edges) - 1, bool))
+    peaks = bound.peak_flux(curves, 0, slots, longest_s=300.0)
+    fluence = np.append(0, np.cumsum(peaks * np.diff(edges)))
+    for slot, late in itertools.product(range(len(edges) - 5), [0.3, 1.0]):
+        start_s = edges[slot] + late * (edges[slot + 1] - edges[slot])
+        true = curves.between(0, np.array([start_s, start_s + 300]))[0, -1, 0]
+        allowed = np.diff(np.interp([edges[slot], edges[slot] + 300], edges, fluence))[0] / 300
+        assert true <= allowed * (1 + 1e-9)
+    # Far from the wide slot, its width no longer counts.
+    assert peaks[8] == pytest.approx(curves.between(0, edges)[1, -1, 9])
 
 
 def test_a_member_may_be_brighter_than_the_lead(needs, spots):

@@ -6,6 +6,7 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 
 from skyplan import Block, FadingKilonova, GaussianLuminosity, Program, Target, Visit
+from skyplan.model.schedules import exposures_of, schedule_of
 from skyplan.observers import ExposureTimeCalculator, rubin, uvex, ztf
 from skyplan.scoring.score import Score
 from skyplan.solver import depth
@@ -14,6 +15,7 @@ from skyplan.solver.dual.multipliers import ring_leaders
 from skyplan.solver.dual.subgradient import adjust_prices, bound_profits
 from skyplan.solver.problem import MERGED_SLOTS
 from skyplan.solver.routing.anneal import adopt, anneal
+from skyplan.solver.sketch.rounds import make_round
 from skyplan.solver.solve import Options, Solver
 
 
@@ -37,6 +39,21 @@ def test_slots_hold_every_window_and_are_narrow_where_the_map_is_up(compiled, bl
     assert not usable.all()
     widths_s = np.diff(edges)[usable]
     assert widths_s[0] < widths_s.max() / 2
+
+
+def test_finer_slots_go_where_time_is_dear_and_tighten_the_bound(compiled, blob):
+    program = Program(ztf("primary"), "g", exptime_max="120 s")
+    model = compiled(program, Target(blob("25 deg", ra=80), FadingKilonova()), "1 day", nside=32)
+    solver = Solver(model, Options(gap=0.1), Control())
+    solver.solve()
+    coarse, dear_s = solver.bound, model.relaxed.edges[0, 20]
+    prices = (model.relaxed.edges[:, :-1] < dear_s).astype(float)
+    problem, relaxed = model.resliced(model.relaxed.edges, prices, 2.0)
+    assert relaxed.capacity.sum() == pytest.approx(model.relaxed.capacity.sum())
+    assert np.count_nonzero(relaxed.edges < dear_s) > relaxed.slots[0] / 2 > 180
+    np.testing.assert_array_equal(problem.tables.values, model.problem.tables.values)
+    solver.prover.polish(4.0)
+    assert solver.objective < solver.bound < coarse
 
 
 def test_a_point_target_is_one_choice_among_telescopes(compiled, blob):
@@ -77,15 +94,16 @@ def test_the_tables_agree_with_the_score_and_schedules_come_back(
     compiled, blob, program, luminosity
 ):
     model = compiled(program, Target(blob("3 deg"), luminosity), "1 h", nside=128)
-    solver = Solver(model.problem, model.relaxed, model.bound, Options(gap=0.1), Control())
+    solver = Solver(model, Options(gap=0.1), Control())
     schedule = solver.solve().schedule
-    exposures = model.exposures(schedule)
+    exposures = exposures_of(model, schedule)
     score = Score(model.source, *model.request.search(exposures))
     # The tables take the least that a point in only some frames of a dithered stack can get.
     spare = 0.02 if program.recipes[0].dithered else 0.01
     assert (1 - spare) * score.probability <= solver.objective <= 1.01 * score.probability
-    again, schedule = model.schedule(exposures), schedule[np.argsort(schedule.visit)]
+    again, schedule = schedule_of(model, exposures), schedule[np.argsort(schedule.visit)]
     np.testing.assert_array_equal(again.visit, schedule.visit)
     np.testing.assert_allclose(again.start_s, schedule.start_s)
     # Another layout of any array would cost its users a second compilation.
-    assert all(len(each.signatures) == 1 for each in (anneal, adopt, adjust_prices, bound_profits))
+    entries = anneal, adopt, make_round, adjust_prices, bound_profits
+    assert all(len(each.signatures) == 1 for each in entries)

@@ -198,7 +198,9 @@ def test_replanning_finishes_recipes_that_have_begun(epochs):
 
 def test_replanning_repeats_a_visit_that_was_clouded_out(epochs):
     made = epochs.observations
-    rest, bands = replan(epochs, made[(made.band == "g") & (made.field_id != "b")], 20)
+    made = made[(made.band == "g") & (made.field_id != "b")]
+    made = replace(made, start=epochs.event_time + [1, 3, 5] * u.min)
+    rest, bands = replan(epochs, made, 20)
     assert bands == dict.fromkeys("acd", "rri") | {"b": "grri"}
     assert rest.probability == pytest.approx(epochs.probability)
 

@@ -117,7 +117,7 @@ def test_a_log_replaces_the_plan_that_it_records(first):
     made = plan.observations.until(now)
     cloudy = replace(made, start=made.start + 2 * u.s, depth=np.full(len(made), 15.0))
     rest, without_plan = (
-        replace(scheduler, gap=0.2).solve(plan.target, "3 h", observed=observed, start=now)
+        replace(scheduler, gap=0.005).solve(plan.target, "3 h", observed=observed, start=now)
         for observed in ([plan, cloudy], cloudy)
     )
     assert rest.probability == pytest.approx(without_plan.probability, rel=0.005)

@@ -2,38 +2,38 @@
 
 import os
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
-from skyplan import Block, GaussianLuminosity, Program, Scheduler, Target, Visit
+from skyplan import Block, GaussianLuminosity, LightCurve, Program, Scheduler, Target, Visit
 from skyplan.observers import uvex, ztf
 from skyplan.solver.control import Control
 from skyplan.solver.params import Params
-from skyplan.solver.problem import SCHEDULED, Discount, records
-from skyplan.solver.routing.dispatch import Dispatcher
+from skyplan.solver.problem import SCHEDULED, records
 from skyplan.solver.routing.operators import OPERATORS
 from skyplan.solver.routing.route import add_stop, retime
 from skyplan.solver.solve import Options, Solver
 
 
-def solver_for(model, **params):
-    options = Options(params=Params(sharing_every=10**9, **params))
-    solver = Solver(model.problem, model.relaxed, model.bound, options, Control())
-    solver._price()
-    return solver
+def improver_for(model, **params):
+    solver = Solver(model, Options(params=Params(sharing_every=10**9, **params)), Control())
+    solver.prover.price()
+    return solver._improver(None), solver.goal(0.1)
 
 
 def searched(model, operator, visits, exposure_s=30.0, apart_s=0.001):
     """The schedules before and after some iterations of one operator, from `visits` in order."""
     weights = tuple(float(name == operator) for name in OPERATORS)
-    solver = solver_for(model, operator_weights=weights, making_room=float(operator == "make room"))
+    making_room = float(operator == "make room")
+    improver, goal = improver_for(model, operator_weights=weights, making_room=making_room)
     starts_s = model.problem.windows[0, 0] + (apart_s + 400) * np.arange(len(visits))
     wanted = records(len(visits), SCHEDULED, visit=visits, start_s=starts_s, exposure_s=exposure_s)
-    searcher = solver.searchers[0]
-    searcher.begin(solver._goal(0.1), solver._guide(solver.dual), None, wanted)
+    searcher = improver.searchers[0]
+    searcher.begin(goal, improver.guide(goal), None, wanted)
     before = searcher.best
     searcher.improve(400, (1e-12, 1e-12), Control())
     return before, searcher.best
@@ -87,25 +87,11 @@ def test_shifting_takes_a_point_target_toward_the_meridian(compiled, spots):
     assert after.schedule.start_s[0] == pytest.approx((transit - skymap.event_time).sec, abs=300)
 
 
-def test_dispatch_sweeps_a_row_of_fields_twice(compiled, spots):
-    skymap, telescope = spots(np.ones(8), 100 + 6 * np.arange(8))
-    model = compiled(Program(telescope, cadence="5 min"), skymap, "15 min")
-    solver, every = solver_for(model), np.arange(8)
-    dispatcher = Dispatcher(
-        model.problem, model.relaxed, solver._guide(solver.dual), every, 0.0 * every
-    )
-    schedule = dispatcher.schedule(np.full(8, 1 / 8), Discount(), solver.params)
-    exposures = model.exposures(schedule)
-    assert len(exposures) == 16
-    assert np.median(exposures.moves_s()) < 13
-    assert np.all(np.diff(schedule.start_s)[::2] >= 330 - 1e-6)
-
-
 def test_retiming_keeps_least_and_greatest_lags_or_says_that_it_cannot(compiled, spots):
     skymap, telescope = spots(np.ones(2), [130, 132])
     visits = [Visit("r", "100 s"), Visit("r", "100 s", after="60 s", within="150 s")]
     model = compiled(Program(telescope, visits=visits), skymap, "1 h")
-    problem, plan = model.problem, solver_for(model).searchers[0].search.plan
+    problem, plan = model.problem, improver_for(model)[0].searchers[0].search.plan
     add_stop(problem, plan, 0, 0, 0.0, 100.0)
     add_stop(problem, plan, 1, 1, 900.0, 100.0)
     assert retime(problem, plan, 0)
@@ -135,6 +121,25 @@ def test_ctrl_c_keeps_the_best_plan_so_far(blob, keyboard):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert plan.status == "interrupted"
     assert 0.8 * plan.bound < plan.objective < plan.bound
+
+
+def test_two_jobs_prove_what_one_does(blob):
+    target = Target(blob("40 deg"), GaussianLuminosity(-15, 1))
+    program = Program(ztf(), exptime_max="120 s")
+    one, two = (Scheduler(program, nside=32, jobs=n).solve(target, "2 h") for n in (1, 2))
+    assert max(one.objective, two.objective) <= min(one.bound, two.bound)
+    assert two.bound == pytest.approx(one.bound, rel=0.005)
+    assert two.objective == pytest.approx(one.objective, rel=0.015)
+
+
+def test_a_later_visit_goes_deep_too_if_it_finds_what_the_first_missed(spots):
+    skymap, telescope = spots(np.ones(1), [130], distance=("150 Mpc", "10 Mpc"))
+    rising = LightCurve([0, 3600, 9e4] * u.s, [-14.5, -16.5, -16.5], scatter=0.5)
+    target = Target(skymap, rising, half_life="3 h")
+    program = Program(telescope, visits=2, detections=1, exptime_max="300 s")
+    forced = replace(program, exptime_min="300 s")
+    free, deep = (Scheduler(each, gap=0).solve(target, "2 h") for each in (program, forced))
+    assert free.objective >= 0.998 * deep.objective
 
 
 def test_a_warm_start_is_never_lost(blob):

@@ -1,0 +1,128 @@
+"""What exposures can reach at each time, on some slots: for the search, and for the bound."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..request import Request
+from ..scoring.source import Source
+from ..solver.problem import BAND, Conditions, Records, joined, records
+from . import bound
+from .candidates import Candidates, by_batch
+from .depths import Curves, Depths
+from .timeline import Slots, Timeline
+
+#: The source's flux is integrated in steps this long, or in this many if that is fewer.
+FLUX_STEP_S, MOST_FLUX_STEPS = 10.0, 20_000
+
+
+class Hours:
+    """The sky and the source over some slots, one set for each timeline."""
+
+    def __init__(
+        self,
+        request: Request,
+        source: Source | None,
+        curves: Curves | None,
+        timelines: Sequence[Timeline],
+        slots: Sequence[Slots],
+    ) -> None:
+        self.request, self.source, self.curves = request, source, curves
+        self.timelines, self.slots = timelines, slots
+        self.batches = [batch for timeline in timelines for batch in timeline.batches]
+        self.tracks = max(len(batch.recipe.tracks) for batch in self.batches)
+        self.edges = _stacked([each.edges[np.newaxis] for each in slots])
+        #: For each batch; None for one of point targets.
+        self.depths = [
+            None
+            if source is None or batch.cover is None
+            else Depths(request, source, curves, batch, its_slots.edges, self.tracks)
+            for timeline, its_slots in zip(timelines, slots, strict=True)
+            for batch in timeline.batches
+        ]
+
+    @cached_property
+    def flux_times_s(self) -> np.ndarray:
+        first_s, last_s, curves = self.edges[:, 0].min(), self.edges.max(), self.curves
+        fades = curves is not None and any(map(curves.fades, range(len(curves.median))))
+        steps = min(int((last_s - first_s) / FLUX_STEP_S), MOST_FLUX_STEPS) if fades else 0
+        return np.linspace(first_s, last_s, steps + 2)
+
+    def conditions(self, candidates: Records, visits: Records) -> tuple[Conditions, np.ndarray]:
+        """The conditions and `Problem.made`. The two tables are told which rows are theirs."""
+        times_s, curves = self.flux_times_s, self.curves
+        channels = 0 if self.source is None else len(self.source.channels)
+        # Point targets have the first row of the bands, and a last channel that is always bright.
+        flux = np.ones((channels + 1, 1 if curves is None else curves.count, len(times_s) - 1))
+        bands = [records(1, BAND, channel=channels, zero_point=1)]
+        noise = [np.ones((1, 1, 3), np.float32)]
+        comfort = [np.zeros((0, 1))]
+        made = [np.zeros((0, self.tracks, flux.shape[1]))]
+        tables = by_batch(self.batches, candidates), by_batch(self.batches, visits, True)
+        for batch, depths, rows, its_visits in zip(self.batches, self.depths, *tables, strict=True):
+            rows.first_made = sum(map(len, made)) + batch.made.shape[1] * np.arange(len(batch))
+            rows.last_made = rows.first_made + batch.made.shape[1]
+            if depths is None:
+                rows.comfort = sum(map(len, comfort)) + np.arange(len(batch))
+                comfort.append(self._comfort(batch, self.edges[rows.telescope[0]]))
+                continue
+            more_bands, more_noise, first = depths.bands()
+            its_visits.band = sum(map(len, bands)) + first.ravel()
+            its_visits.depth_varies = depths.varies
+            bands.append(more_bands)
+            noise.append(more_noise)
+            made.append(depths.made.reshape(-1, *made[0].shape[1:]))
+            if curves is not None:
+                flux[depths.used] = [curves.between(each, times_s)[0] for each in depths.used]
+        step_s = float(times_s[1] - times_s[0])
+        conditions = Conditions(
+            edges=self.edges,
+            slots=np.array([len(each.usable) for each in self.slots]),
+            bands=joined(bands),
+            noise=_stacked(noise, self.edges.shape[1] if curves else 1),
+            fluence=np.pad(np.cumsum(flux, axis=2) * step_s, ((0, 0), (0, 0), (1, 0))),
+            flux_origin_s=float(times_s[0]),
+            flux_step_s=step_s,
+            comfort=_stacked(comfort),
+            photometric=curves is not None,
+        )
+        return conditions, np.concatenate(made)
+
+    def relaxed(self, conditions: Conditions) -> dict[str, np.ndarray]:
+        """The fields of a `Relaxation` that depend on the slots."""
+        capacity = np.diff(self.edges)
+        flux = np.ones((len(conditions.fluence), capacity.shape[1]))
+        for index, (timeline, slots) in enumerate(zip(self.timelines, self.slots, strict=True)):
+            count, visits = len(slots.usable), timeline.visits
+            capacity[index, :count] *= slots.usable
+            if self.source is None or self.curves is None:
+                continue
+            longest_s = (visits.frames * (visits.longest_s + visits.pause_s)).max()
+            for channel, (observer, _) in enumerate(self.source.channels):
+                if observer.name == timeline.observer.name:
+                    flux[channel] = 0
+                    flux[channel, :count] = bound.peak_flux(self.curves, channel, slots, longest_s)
+        steady = np.ones((1, capacity.shape[1], 3), np.float32)
+        return {
+            "capacity": capacity,
+            "noise": bound.best_noise(conditions.noise) if self.curves else steady,
+            "flux": flux,
+            "edges": conditions.edges,
+            "slots": conditions.slots,
+        }
+
+    def _comfort(self, batch: Candidates, edges: np.ndarray) -> np.ndarray:
+        """On the ground, the inverse of the airmass."""
+        if not hasattr(observer := batch.program.observer, "zenith"):
+            return np.zeros((len(batch), len(edges)))
+        zenith = observer.zenith(self.request.time(edges))
+        return np.maximum(batch.centres.frames[..., 0] @ zenith.T, 0)
+
+
+def _stacked(parts: Sequence[np.ndarray], width: int = 0) -> np.ndarray:
+    """Join arrays along their first axis, with the second padded by its last values."""
+    width = max(width, *(part.shape[1] for part in parts))
+    return np.concatenate([part.take(np.arange(width), axis=1, mode="clip") for part in parts])
