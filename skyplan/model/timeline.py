@@ -107,6 +107,10 @@ class Timeline:
         def price(times_s: np.ndarray) -> np.ndarray:
             return prices[np.searchsorted(edges[1:-1], times_s)] + 1e-300
 
+        if self.observer.on_ground and self.source is not None and self.source.photometric:
+            # Where the sky changes, an exposure is priced by going through all the slots it spans.
+            usable_s = np.diff(self.slots.edges) @ self.slots.usable
+            finer = max(finer / (1 + 4 * np.median(self.visits.longest_s) / usable_s), 1)
         return self._cut(price, finer)
 
     def _cut(self, importance: Callable[[np.ndarray], np.ndarray], finer: float) -> Slots:

@@ -91,7 +91,7 @@ class Prover:
         pace = params.last_pace * (refinement / length) ** 0.5
         paces = 2 * pace, pace / 3 / refinement
         dual.improve(self.discount, int(params.finer_rounds * more), paces, self.control.share(0.3))
-        self.prove(3 * length**0.5)
+        self.prove(3 * (length / refinement) ** 0.5)
         self.polishing_s = self.control.elapsed_s - began_s
 
     @property

@@ -184,7 +184,8 @@ class Solver:
                 return
             length *= params.lengthening
             enough = self.objective + params.least_progress * self.gap * self.bound
-            with self._proving(milps, length) if limited or self.bound_moves else nullcontext():
+            proving = limited or (self.bound_moves and length == params.lengthening)
+            with self._proving(milps, length) if proving else nullcontext():
                 if params.rounds and improver.has_time:
                     sketched = improver.sketched(mild, length)
                     self._found("sketch", improver.searched(plain, sketched, length / 2))

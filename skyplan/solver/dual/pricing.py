@@ -106,6 +106,24 @@ def _best_noise(noise: Floats, first: int, last: int) -> tuple[float, float, flo
 
 
 @inner
+def _greatest_mean(
+    edges: Floats,
+    peaks: Floats,
+    final: int,
+    last: int,
+    mean: float,
+    length_s: float,
+    up_to_s: float,
+) -> float:
+    """The greatest mean flux of an exposure to the end of slot `last`, if it runs on."""
+    peak, end_s = mean, edges[last + 1] + up_to_s - length_s
+    while last < final and edges[last + 1] < end_s:
+        last += 1
+        peak = max(peak, peaks[last])
+    return (mean * length_s + peak * (up_to_s - length_s)) / up_to_s
+
+
+@inner
 def _least_exposure(
     relaxed: Relaxation, pricing: Pricing, visit: Records, band: Records, slot: int, flux: float
 ) -> float:
@@ -130,7 +148,7 @@ def _least_exposure(
         span_s = span_of(visit, exposure_s, visit.pause_s)
         while edges[last + 1] < edges[slot] + span_s:
             last += 1
-            if last > final:
+            if last > final or relaxed.capacity[visit.telescope, last] == 0:
                 return math.inf
             peak = max(peak, peaks[last])
         room_s, beyond = edges[last + 1] - edges[slot], last
@@ -155,8 +173,12 @@ def _least_exposure(
                 needed_s = max(needed_s, at_end_s)
                 at_least_s = 0.0
             elif needed_s > fits_s and pricing.later_flux[band.channel, last] > mean:
-                later = flux * pricing.later_flux[band.channel, last]
-                at_least_s = seconds_to_detect(later, band.template, visit.snr, at_start)
+                # The source may brighten. Up to some length, that helps only so much.
+                up_to_s = min(needed_s, 2 * fits_s)
+                later = flux * _greatest_mean(edges, peaks, final, last, mean, fits_s, up_to_s)
+                at_least_s = min(
+                    seconds_to_detect(later, band.template, visit.snr, at_start), up_to_s
+                )
             else:
                 at_least_s = needed_s
         if needed_s <= fits_s:

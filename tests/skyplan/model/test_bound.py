@@ -18,10 +18,16 @@ from skyplan import (
     Scheduler,
     Target,
 )
+from skyplan._core.threads import Threads
 from skyplan.model import bound, fields
 from skyplan.model.bound import Bound
 from skyplan.model.timeline import Slots
 from skyplan.observers import rubin, uvex
+from skyplan.solver import depth
+from skyplan.solver.dual.multipliers import Dual
+from skyplan.solver.dual.pricing import _least_exposure
+from skyplan.solver.params import Params
+from skyplan.solver.problem import Discount
 from skyplan.source import Brightness
 
 NEAR = ("150 Mpc", "40 Mpc")
@@ -94,6 +100,26 @@ def test_a_late_start_in_a_wide_slot_meets_the_flux_of_narrow_ones(compiled, spo
         assert true <= allowed * (1 + 1e-9)
     # Far from the wide slot, its width no longer counts.
     assert peaks[8] == pytest.approx(curves.between(0, edges)[1, -1, 9])
+
+
+def test_no_exposure_of_any_length_beats_the_least(compiled, spots):
+    """A field that rises and sets, a source that brightens, and exposures of up to hours."""
+    skymap, telescope = spots(np.ones(1), [175], distance=NEAR)
+    telescope = replace(telescope, camera=replace(telescope.camera, longest_exposure=None))
+    rising = LightCurve([0, 9000, 9e4] * u.s, [-10, -13, -12], scatter=1)
+    model = compiled(Program(telescope, visits=1), Target(skymap, rising), "7 h")
+    problem, relaxed = model.problem, model.relaxed
+    pricing = Dual(problem, relaxed, 0.0, Params(), 0, Threads())._pricing(relaxed, Discount())
+    visit, edges, random = problem.visits[0], relaxed.edges[0], np.random.default_rng(0)
+    band, ratios = problem.conditions.bands[visit.band], []
+    for _ in range(150):
+        start_s, end_s = np.sort(random.uniform(*problem.windows[0], 2))
+        exposure_s, slot = max(end_s - start_s, 30), np.searchsorted(edges, start_s) - 1
+        limit = depth.limiting_flux(problem.conditions, visit, visit.band, start_s, exposure_s)
+        mean = depth.mean_flux(problem.conditions, visit, 0, 0, start_s, exposure_s)
+        flux = band.zero_point * limit / mean
+        ratios.append(_least_exposure(relaxed, pricing, visit, band, slot, flux) / exposure_s)
+    assert 0.8 < np.median(ratios) < max(ratios) <= 1
 
 
 def test_a_member_may_be_brighter_than_the_lead(needs, spots):
