@@ -8,8 +8,9 @@ from .._core.compiled import uniform
 from .control import Control
 from .dual.multipliers import Dual
 from .narrowing import narrowed
-from .problem import MERGED_SLOTS, Discount, Ints, Problem, Schedule
+from .problem import MERGED_SLOTS, SCHEDULED, Discount, Ints, Problem, Schedule, joined, records
 from .prover import CLOSED
+from .routing.dispatch import Dispatcher
 from .routing.insertion import Guide
 from .routing.objective import Goal
 from .routing.searcher import Searcher, Solution
@@ -70,6 +71,25 @@ class Improver:
         found = self.threads.map(make, self.searchers[:count], self._seeds(count))
         self._sketching_s = control.elapsed_s - began_s
         return max(found, key=lambda each: each.preferred)
+
+    def dispatched(self, goal: Goal, start: Solution) -> Solution:
+        """A new plan for the candidates of another, and those that the relaxation takes."""
+        problem, dual, tables = self.problem, self.dual, self.problem.tables
+        candidates, chosen = problem.candidates, problem.visits.candidate[start.schedule.visit]
+        taken = (dual.share > 0.7) & ~np.isin(dual.ring, dual.ring[chosen])
+        taken[chosen] = True
+        depths = candidates.shallowest + candidates.step * dual.responses.level
+        level = np.round(dual.responses.level).astype(int)[tables.owners]
+        values = tables.values[np.arange(len(level)), :, level].sum(axis=1)
+        sharing = np.bincount(tables.regions, taken[tables.owners])[tables.regions]
+        income = np.bincount(tables.owners, values / np.maximum(sharing, 1), len(taken))
+        income = income * dual.relaxed.cuts[0] + candidates.priority
+        parts = [records(0, SCHEDULED)]
+        for telescope in np.unique(candidates.telescope[taken]):
+            mine = np.flatnonzero(taken & (candidates.telescope == telescope))
+            dispatcher = Dispatcher(problem, dual.relaxed, self.guide(goal), mine, depths[mine])
+            parts.append(dispatcher.schedule(income[mine], Discount(goal.share, goal.half_life_s)))
+        return self.adopted(goal, joined(parts))
 
     def searched(self, goal: Goal, start: Solution, length: float, cool: bool = False) -> Solution:
         """Anneal from a solution, on each of the threads, and return the best that any finds."""

@@ -62,7 +62,7 @@ class Params(NamedTuple):
     trials: float = 4.0
     #: The first sketch is this much of that. The next is in proportion to the gap, within limits.
     quick_length: float = 0.3
-    first_lengths: tuple[float, float] = (0.5, 1.8)
+    first_lengths: tuple[float, float] = (0.5, 2.5)
     # Each pair is for the first round and the last.
     #: The temperature of choices, in a candidate's own cost. Overlapping grids set into large
     #: patches of one or the other at about 0.2, and the seams between patches are wasteful.

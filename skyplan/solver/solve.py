@@ -165,6 +165,10 @@ class Solver:
                 sketched = improver.sketched(mild, params.quick_length if quick else length)
                 early = max(early, self._found("sketch", sketched), key=lambda each: each.preferred)
             early = self._found("search", improver.searched(mild, early, 1))
+            if mild.discounted and not (self.closed or self.control.stopped):
+                self._found(
+                    "dispatch", improver.searched(mild, improver.dispatched(mild, early), 2)
+                )
             if not self.closed:
                 self._found("search", improver.searched(plain, self.best, 1))
         self._go_on(improver, plain, mild, milps)

@@ -223,10 +223,12 @@ def _enter(problem: Problem, goal: Goal, chain: Chain, choices: Choices, j: int)
         return
     for view in range(len(choices.levels)):
         choices.scores.levels[j, view] = choices.levels[view]
-    count = candidate.last_visit - candidate.first_visit
+    count, completing = candidate.last_visit - candidate.first_visit, completing_visit(candidate)
     for i in range(count):
         link = change(chain, candidate.first_visit + i)
-        link.stake = gain * goal.share * (i == completing_visit(candidate))
+        # The visits before the one that completes hold it back, so they get part of its stake.
+        link.stake = gain * goal.share * (i <= completing) / (completing + 1)
+        link.stake *= rating.decay / max(decay_at(goal, link.start_s + link.span_s), 1e-300)
         link.drift = gain * goal.lingering * ((i == 0) - (i == count - 1))
         link.timed = False
     if problem.conditions.photometric:

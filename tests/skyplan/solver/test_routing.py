@@ -87,6 +87,15 @@ def test_shifting_takes_a_point_target_toward_the_meridian(compiled, spots):
     assert after.schedule.start_s[0] == pytest.approx((transit - skymap.event_time).sec, abs=300)
 
 
+def test_dispatch_sweeps_a_row_of_fields_twice(compiled, spots):
+    skymap, telescope = spots(np.ones(8), 100 + 6 * np.arange(8))
+    model = compiled(Program(telescope, cadence="5 min"), skymap, "15 min")
+    improver, goal = improver_for(model)
+    found = improver.dispatched(goal, improver.adopted(goal, None))
+    assert found.size == 16
+    assert np.median(found.plan.stops[0][:16]["move_s"]) < 13
+
+
 def test_retiming_keeps_least_and_greatest_lags_or_says_that_it_cannot(compiled, spots):
     skymap, telescope = spots(np.ones(2), [130, 132])
     visits = [Visit("r", "100 s"), Visit("r", "100 s", after="60 s", within="150 s")]
