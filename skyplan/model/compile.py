@@ -26,7 +26,7 @@ from .values import Values, regions_of
 
 #: A point target's one depth, which any exposure reaches.
 ANY_DEPTH = -100.0
-#: Finer slots are refused where they would pass this many for all visits together: some 300 MB.
+#: Finer slots are refused where they would pass this many for all visits together: some 400 MB.
 MOST_CELLS = 1e7
 
 
