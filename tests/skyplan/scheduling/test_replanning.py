@@ -113,11 +113,12 @@ def test_a_finished_search_is_scored_as_its_plan_was(first):
 
 def test_a_log_replaces_the_plan_that_it_records(first):
     scheduler, plan = first
-    now = plan.event_time + 1 * u.hour
+    # Between two exposures: one that is under way is in the plan but not yet in the log.
+    now = plan.exposures["start_time"][7] - 1 * u.s
     made = plan.observations.until(now)
     cloudy = replace(made, start=made.start + 2 * u.s, depth=np.full(len(made), 15.0))
     rest, without_plan = (
-        replace(scheduler, gap=0.005).solve(plan.target, "3 h", observed=observed, start=now)
+        replace(scheduler, gap=0.2).solve(plan.target, "3 h", observed=observed, start=now)
         for observed in ([plan, cloudy], cloudy)
     )
     assert rest.probability == pytest.approx(without_plan.probability, rel=0.005)
